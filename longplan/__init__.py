@@ -1,0 +1,1 @@
+"""Plan an observational longitudinal study, and check the plan by simulation."""

@@ -1,0 +1,1 @@
+"""The public functions and their results, a module for each subject."""

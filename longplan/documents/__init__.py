@@ -1,0 +1,1 @@
+"""What people read: content as blocks, and the formats that it is rendered in."""

@@ -1,0 +1,70 @@
+"""The content of anything that people read. The terminal, notebooks, reports and the web page render it.
+
+Every string is plain text, never markup: each renderer escapes what its format needs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Level 1 is a document's title."""
+
+    text: str
+    level: int = 2
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Callout:
+    """What must not be missed: the answer, the verdict, or a warning."""
+
+    text: str
+    warning: bool = False
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Labels, each with its value."""
+
+    items: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are already formatted. Renderers set columns of numbers flush right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Picture:
+    """``name`` is a slug, for the image's file; the caption is also its alternative text."""
+
+    name: str
+    figure: "Figure"
+    caption: str
+
+
+Block = Heading | Paragraph | Callout | Bullets | Facts | Table | Code | Picture

@@ -1,0 +1,1 @@
+"""Study files, data tables and checkpoints, in and out."""

@@ -1,0 +1,1 @@
+"""The study and its analytic answers. Internal: programs import ``longplan``."""

@@ -1,0 +1,1 @@
+"""Monte Carlo: cohorts, model fits and what they show. Internal: programs import ``longplan``."""
