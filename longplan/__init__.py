@@ -1,1 +1,71 @@
-"""Plan an observational longitudinal study, and check the plan by simulation."""
+"""Plan an observational longitudinal study, and check the plan by simulation.
+
+Examples
+--------
+>>> import longplan as lp
+>>> lp.sample_size(lp.load("example:lung-function")).n
+1260
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from longplan.installation import check_not_hidden
+
+check_not_hidden()
+
+__version__ = "0.1.0"
+
+# Each name is imported when first used, so that a quick question does not wait for pandas or matplotlib.
+# A public name stands twice: here, and below for type checkers and editors.
+_PUBLIC = {
+    "longplan.api.result": ["Result"],
+    "longplan.files.study_file": ["load", "study_text"],
+    "planner.cost": ["Cost"],
+    "planner.covariance": [
+        "Autoregressive",
+        "CompoundSymmetry",
+        "CovarianceMatrix",
+        "DampedExponential",
+        "RandomSlopes",
+    ],
+    "planner.design": ["Design"],
+    "planner.dropout": ["Dropout"],
+    "planner.effect": ["Effect"],
+    "planner.entry": ["Entry"],
+    "planner.errors": ["InputError", "UnreachableError"],
+    "planner.settings": ["Analysis", "Labels", "Simulation"],
+    "planner.study": ["Study"],
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
+
+if TYPE_CHECKING:
+    from longplan.api.result import Result as Result
+    from longplan.files.study_file import load as load
+    from longplan.files.study_file import study_text as study_text
+    from planner.cost import Cost as Cost
+    from planner.covariance import Autoregressive as Autoregressive
+    from planner.covariance import CompoundSymmetry as CompoundSymmetry
+    from planner.covariance import CovarianceMatrix as CovarianceMatrix
+    from planner.covariance import DampedExponential as DampedExponential
+    from planner.covariance import RandomSlopes as RandomSlopes
+    from planner.design import Design as Design
+    from planner.dropout import Dropout as Dropout
+    from planner.effect import Effect as Effect
+    from planner.entry import Entry as Entry
+    from planner.errors import InputError as InputError
+    from planner.errors import UnreachableError as UnreachableError
+    from planner.settings import Analysis as Analysis
+    from planner.settings import Labels as Labels
+    from planner.settings import Simulation as Simulation
+    from planner.study import Study as Study
+else:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'longplan' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

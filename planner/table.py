@@ -53,12 +53,17 @@ def checked(name: str, value: object, rule: Rule) -> Any:
         raise InputError(message.strip(), name) from None
 
 
+def standard_name(written: object) -> str:
+    """A table's or key's name in lower case, with underscores."""
+    return str(written).strip().lower().replace("-", "_").replace(" ", "_")
+
+
 def folded(values: Mapping[str, Any], prefix: str = "") -> tuple[dict[str, Any], list[Problem]]:
-    """The mapping with its names in standard spelling: lower case, with underscores."""
+    """The mapping with its names in standard spelling."""
     result: dict[str, Any] = {}
     problems = []
     for written, value in values.items():
-        name = str(written).strip().lower().replace("-", "_").replace(" ", "_")
+        name = standard_name(written)
         if name in result:
             problems.append(Problem(prefix + name, f"{prefix}{name} is given twice. Keep one."))
         result[name] = value

@@ -1,0 +1,32 @@
+"""What every public result has in common."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from longplan.documents.blocks import Block
+from longplan.documents.text import render
+
+
+class Result(ABC):
+    """An answer. It prints as the command's text, and displays as HTML in a notebook."""
+
+    def __init_subclass__(cls) -> None:
+        # A dataclass would replace an inherited __repr__ with a dump of its fields, but keeps its own.
+        if "__repr__" not in vars(cls):
+            cls.__repr__ = Result.__str__  # type: ignore[method-assign]
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The result as the command's ``--json`` gives it."""
+
+    @abstractmethod
+    def blocks(self) -> list[Block]:
+        """The content that people read, before it is laid out as text or HTML."""
+
+    def __str__(self) -> str:
+        return render(self.blocks())
+
+    def _repr_html_(self) -> str:
+        from longplan.documents.html import fragment
+
+        return fragment(self.blocks())

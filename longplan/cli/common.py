@@ -1,0 +1,59 @@
+"""What the commands share. A command raises InputError or UnreachableError, and `running` reports it."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import typer
+
+from longplan.api.result import Result
+from longplan.cli.terminal import show, show_json
+from longplan.files.study_file import load
+from longplan.files.typed_toml import typed_value
+from planner.errors import InputError, Problem
+from planner.study import Study
+
+BAD_INPUT = 2
+UNREACHABLE = 3
+INTERRUPTED = 130
+
+StudyArgument = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A study file, or example:NAME for a packaged example.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="TABLE.KEY=VALUE",
+        help="Change a key of the study; with no value, remove it. May be repeated.",
+    ),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
+
+
+def changes(settings: Iterable[str] | None) -> dict[str, Any]:
+    """The changes that ``--set`` options ask for, as `Study.replace` takes them. The last of a key wins."""
+    result, problems = {}, []
+    for setting in settings or ():
+        name, equals, text = setting.partition("=")
+        if not equals or not name.strip():
+            message = f"--set {setting} is not understood. Write table.key=value, as in --set design.n=500."
+            problems.append(Problem("--set", message))
+        else:
+            result[name.strip().lower()] = typed_value(text)
+    if problems:
+        raise InputError(problems)
+    return result
+
+
+def read_study(source: str, settings: Iterable[str] | None) -> Study:
+    """The study that the STUDY argument and the ``--set`` options describe."""
+    return load(source, changes(settings))
+
+
+def emit(result: Result, as_json: bool) -> None:
+    """Print a command's result."""
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        show(str(result))

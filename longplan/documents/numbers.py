@@ -1,0 +1,74 @@
+"""Numbers as people read them. A value that is missing or not finite is written as `MISSING`."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+MISSING = "n/a"
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """A number to ``digits`` significant figures, keeping every digit before the point.
+
+    >>> number(0.0035476), number(93696.4), number(18.0), number(1.5e-9)
+    ('0.003548', '93,696', '18', '1.5e-09')
+    """
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if not 1e-6 <= abs(value) < 1e15:
+        return f"{value:z.{digits}g}"
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def fixed(value: float | None, decimals: int = 3) -> str:
+    """A number to a set count of decimals, as a column of powers needs.
+
+    >>> fixed(0.9), fixed(-0.00001), fixed(1234.5, 1)
+    ('0.900', '0.000', '1,234.5')
+    """
+    return MISSING if value is None or not math.isfinite(value) else f"{value:z,.{decimals}f}"
+
+
+def count(value: float | None, noun: str = "", plural: str = "") -> str:
+    """A whole number, with its noun if one is given.
+
+    >>> count(1260), count(1, "visit"), count(7, "visit"), count(2, "person", "people")
+    ('1,260', '1 visit', '7 visits', '2 people')
+    """
+    text = fixed(value, 0)
+    return f"{text} {noun if text == '1' else plural or noun + 's'}" if noun else text
+
+
+def percent(share: float | None, decimals: int | None = 1) -> str:
+    """A share as a percentage. With ``decimals`` None it has as many as it needs, as an input would.
+
+    >>> percent(0.90023), percent(0.05, None), percent(0.99996)
+    ('90.0%', '5%', '>99.9%')
+    """
+    if share is None or not math.isfinite(share):
+        return MISSING
+    if decimals is None:
+        return f"{number(100 * share, 6)}%"
+    # Rounding must not turn a near certainty into a promise.
+    if share < 1 and round(100 * share, decimals) == 100:
+        return f">{fixed(100 - 10**-decimals, decimals)}%"
+    return f"{fixed(100 * share, decimals)}%"
+
+
+def series(values: Sequence[float], longest: int = 12) -> str:
+    """A list of numbers, with the middle of a long one left out.
+
+    >>> series([0, 1.5, 3]), series(range(366))
+    ('0, 1.5, 3', '0, 1, 2, ..., 365')
+    """
+    texts = [number(value) for value in values]
+    return ", ".join(texts if len(texts) <= longest else [*texts[:3], "...", texts[-1]])
+
+
+def is_numeric(cells: Iterable[str]) -> bool:
+    """Whether a column of formatted cells is mostly numbers, and so is set flush right."""
+    filled = [cell for cell in cells if cell.strip() not in ("", "-", "–", "—", MISSING)]
+    numbers = sum(bool(re.fullmatch(r"(?:[\d\s.,%()<>±+−–-]|\de|to)+\*?", cell)) for cell in filled)
+    return 2 * numbers > len(filled)

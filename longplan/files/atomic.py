@@ -1,0 +1,71 @@
+"""Writing a file whole or not at all."""
+
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from planner.errors import InputError
+
+
+def _refusal(path: str | os.PathLike[str], reason: object) -> InputError:
+    return InputError(f"{path} cannot be written: {reason}. Choose another name or folder.", "output")
+
+
+def check_writable(path: str | os.PathLike[str], *, overwrite: bool) -> None:
+    """Raise InputError now if `write_atomically` would, so that no long work is lost."""
+    try:
+        target = Path(path).expanduser()
+        if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+            raise _refusal(path, "it names a folder, not a file")
+        if target.exists() and not target.is_file():
+            return
+        if target.exists() and not overwrite:
+            raise InputError(
+                f"{path} already exists. Choose another name, or replace it with --force.", "output"
+            )
+        folder = target.resolve().parent
+        if not folder.is_dir():
+            raise _refusal(path, f"there is no folder {folder}")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise _refusal(path, "it is read-only")
+        probe = _temporary(folder)
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except (OSError, RuntimeError) as error:
+        raise _refusal(path, getattr(error, "strerror", None) or error) from None
+
+
+def _temporary(folder: Path) -> Path:
+    return folder / f".longplan-{secrets.token_hex(6)}.tmp"
+
+
+def write_atomically(path: str | os.PathLike[str], data: str | bytes, *, overwrite: bool = True) -> None:
+    """Write bytes, or text as UTF-8. If anything fails, a file that was there before is left as it was."""
+    check_writable(path, overwrite=overwrite)
+    content = data.encode(errors="replace") if isinstance(data, str) else data
+    target = Path(path).expanduser()
+    try:
+        if target.exists() and not target.is_file():
+            # A pipe or a device, such as /dev/stdout, must be written to and not replaced.
+            target.write_bytes(content)
+        else:
+            _replace(target.resolve(), content)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise _refusal(path, error.strerror or error) from None
+
+
+def _replace(target: Path, content: bytes) -> None:
+    temporary = _temporary(target.parent)
+    try:
+        with temporary.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
