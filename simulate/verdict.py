@@ -1,0 +1,95 @@
+"""Whether a simulation bears out the prediction that the study plans with."""
+
+import math
+from dataclasses import dataclass
+
+from planner.limits import MAX_REPLICATES
+from planner.study import Study
+from simulate.measures import Z_95, Measure, Measures
+
+# With more failed fits than this, those that remain may not be typical.
+MOST_FAILED = 0.01
+# A type I error clearly above this multiple of α makes the power dishonest.
+SIZE_MARGIN = 1.25
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The judgement of one run.
+
+    Attributes
+    ----------
+    word
+        "confirmed", "overstated", "understated" or "inconclusive".
+    sentence
+        The same in plain words, with its figures.
+    size_inflated
+        Whether the whole interval of the type I error lies above 1.25α.
+    replicates_needed
+        The replicates that would settle an inconclusive run if its estimate held, where some number would.
+    """
+
+    word: str
+    sentence: str
+    size_inflated: bool
+    replicates_needed: int | None = None
+
+
+def compare(power: Measure, predicted: float, tolerance: float) -> str:
+    """Where the interval of simulated power lies against the band of ``tolerance`` around the prediction."""
+    if power.high < predicted - tolerance:
+        return "overstated"
+    if power.low > predicted + tolerance:
+        return "understated"
+    if predicted - tolerance <= power.low and power.high <= predicted + tolerance:
+        return "confirmed"
+    return "inconclusive"
+
+
+def replicates_to_settle(estimate: float, predicted: float, tolerance: float) -> int | None:
+    """The replicates at which Wilson's interval around ``estimate`` holds neither edge of the band.
+
+    It leaves out an edge e once R > z²e(1 − e)/(estimate − e)². The result is rounded up to two digits, and
+    is None when it is past the limit on replicates.
+    """
+    edges = [edge for edge in (predicted - tolerance, predicted + tolerance) if 0 < edge < 1]
+    if estimate in edges:
+        return None
+    least = 1 + int(max((Z_95**2 * e * (1 - e) / (estimate - e) ** 2 for e in edges), default=0))
+    step = 10 ** max(0, len(str(least)) - 2)
+    return step * math.ceil(least / step) if least <= MAX_REPLICATES else None
+
+
+def _too_few(needed: int | None) -> str:
+    if needed is None:
+        return "The gap is so near the tolerance that no practical number of replicates would settle it."
+    return f"About {needed:,} replicates would settle it, if the estimate holds."
+
+
+def judge(study: Study, measures: Measures, predicted: float, replicates: int) -> Verdict:
+    """The verdict on ``predicted``, from the measures of ``replicates`` cohorts."""
+    power, tolerance = measures.power, study.simulation.tolerance
+    inflated = measures.size.low > SIZE_MARGIN * study.analysis.alpha
+    if replicates == 0:
+        return Verdict("inconclusive", "Inconclusive: no replicate was finished.", inflated)
+    if measures.failed > MOST_FAILED * replicates:
+        failures = (
+            f"Inconclusive: {measures.failed:,} of {replicates:,} fits failed. With more than "
+            f"{MOST_FAILED:.0%} failed, the rest may not be typical."
+        )
+        return Verdict("inconclusive", failures, inflated)
+
+    word = compare(power, predicted, tolerance)
+    found = f"simulated power is {power.estimate:.1%} (95% interval {power.low:.1%} to {power.high:.1%})"
+    band = f"{100 * tolerance:g} point{'' if tolerance == 0.01 else 's'}"
+    claim = f"the {predicted:.1%} predicted"
+    if word != "inconclusive":
+        where = {
+            "confirmed": f"within {band} of",
+            "overstated": f"more than {band} below",
+            "understated": f"more than {band} above",
+        }
+        return Verdict(word, f"{word.capitalize()}: {found}, {where[word]} {claim}.", inflated)
+    needed = replicates_to_settle(power.estimate, predicted, tolerance)
+    unsure = f"Inconclusive: {found}, which may or may not be within {band} of {claim}. {_too_few(needed)}"
+    return Verdict(word, unsure, inflated, needed)
