@@ -19,6 +19,14 @@ __version__ = "0.1.0"
 # Each name is imported when first used, so that a quick question does not wait for pandas or matplotlib.
 # A public name stands twice: here, and below for type checkers and editors.
 _PUBLIC = {
+    "longplan.api.planning": [
+        "PlanResult",
+        "detectable_effect",
+        "optimize",
+        "power",
+        "repeats",
+        "sample_size",
+    ],
     "longplan.api.result": ["Result"],
     "longplan.files.study_file": ["load", "study_text"],
     "planner.cost": ["Cost"],
@@ -40,6 +48,12 @@ _PUBLIC = {
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 
 if TYPE_CHECKING:
+    from longplan.api.planning import PlanResult as PlanResult
+    from longplan.api.planning import detectable_effect as detectable_effect
+    from longplan.api.planning import optimize as optimize
+    from longplan.api.planning import power as power
+    from longplan.api.planning import repeats as repeats
+    from longplan.api.planning import sample_size as sample_size
     from longplan.api.result import Result as Result
     from longplan.files.study_file import load as load
     from longplan.files.study_file import study_text as study_text

@@ -13,7 +13,7 @@ from longplan.cli.terminal import show
 
 # In the order that the help lists their commands.
 MODULES: list[str] = [
-    # planning
+    "planning",
     # simulation
     # piloting
     # reporting

@@ -1,0 +1,93 @@
+"""What the reader of a plan should know before trusting it."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from planner.covariance import RandomSlopes
+from planner.limits import MAX_PARTICIPANTS
+from planner.sizing import smallest_n
+from planner.study import Study
+
+if TYPE_CHECKING:
+    from planner.plan import Plan
+
+# Wald and finite power that differ by more than this are worth a note.
+NOTABLE_GAP = 0.01
+_DEPARTURES = ("errors", "missed_visits", "time_scatter", "dropout_hazard_ratio", "cohort_effect")
+
+
+def percent(power: float) -> str:
+    """A power for a sentence. It is never rounded up to 100%."""
+    return "over 99.9%" if power > 0.999 else f"{100 * power:.1f}%"
+
+
+def target(study: Study) -> str:
+    return f"{100 * study.analysis.power:.10g}% power"
+
+
+def counted(repeats: int) -> str:
+    return "1 repeat" if repeats == 1 else f"{repeats:,} repeats"
+
+
+def plan_notes(plan: "Plan") -> Iterator[str]:
+    yield from _small_sample(plan)
+    yield from _overridden(plan)
+    yield from _slope_reliability(plan)
+    yield from _over_budget(plan)
+    yield from _beyond_the_formulas(plan.asked)
+    yield from plan.asked.remarks
+
+
+def _small_sample(plan: "Plan") -> Iterator[str]:
+    study, wald, finite = plan.asked, plan.predicted.wald, plan.predicted.finite
+    if plan.coefficient == 0:
+        yield "The effect is 0, so the power shown is only the chance of a false positive."
+    elif abs(wald - finite) > NOTABLE_GAP:
+        needed = smallest_n(study, plan.repeats, plan.coefficient, "finite")
+        size = f"N = {needed:,}" if needed else f"more than {MAX_PARTICIPANTS:,} people"
+        remedy = "" if plan.method == "finite" else ' To plan with it, set analysis.method = "finite".'
+        yield (
+            f"The Wald formula promises {percent(wald)} power, but the finite-sample prediction, for the "
+            f"test that will really be run, is {percent(finite)}. It asks for {size} for "
+            f"{target(study)}.{remedy}"
+        )
+    if study.analysis.sides == 2 and wald < study.analysis.alpha:
+        yield "With an effect this near 0, it matters that Wald and Lachin count one tail, and finite both."
+
+
+def _overridden(plan: "Plan") -> Iterator[str]:
+    design = plan.asked.design
+    if design.n not in (None, plan.n):
+        yield f"{design.stated('n')} is not used: the number of participants is solved for."
+    if design.repeats not in (None, plan.repeats):
+        yield f"{design.stated('repeats')} is not used: the number of repeats is solved for."
+
+
+def _slope_reliability(plan: "Plan") -> Iterator[str]:
+    stated, here = plan.asked.covariance, plan.slope_reliability
+    if not isinstance(stated, RandomSlopes) or here is None or not stated.slope_reliability:
+        return
+    if stated.reliability_repeats is not None and stated.reliability_repeats != plan.repeats:
+        yield (
+            f"The slope reliability of {stated.slope_reliability:g} at {counted(stated.reliability_repeats)} "
+            f"is {here:.3g} at this design's {counted(plan.repeats)}. Check that this is realistic."
+        )
+
+
+def _over_budget(plan: "Plan") -> Iterator[str]:
+    budget, cost = plan.asked.cost and plan.asked.cost.budget, plan.cost
+    if plan.question != "optimize" and budget and cost and cost > budget * (1 + 1e-9):
+        yield f"This design costs {cost:,.0f}, which is more than the budget of {budget:,.0f}."
+
+
+def _beyond_the_formulas(study: Study) -> Iterator[str]:
+    ignored = [study.simulation.stated(name) for name in study.simulation.to_dict() if name in _DEPARTURES]
+    if study.analysis.standard_error != "model":
+        ignored.insert(0, study.analysis.stated("standard_error"))
+    if study.fitted_structure != study.covariance.structure:
+        ignored.insert(0, study.analysis.stated("structure"))
+    if ignored:
+        yield (
+            f"The formulas ignore {', '.join(ignored)}: they assume that the study goes as planned and that "
+            "the true covariance is fitted. Only the simulation shows the difference that this makes."
+        )
