@@ -28,6 +28,7 @@ _PUBLIC = {
         "sample_size",
     ],
     "longplan.api.result": ["Result"],
+    "longplan.api.starting": ["ExampleList", "NewStudy", "list_examples", "new", "serve"],
     "longplan.files.study_file": ["load", "study_text"],
     "planner.cost": ["Cost"],
     "planner.covariance": [
@@ -55,6 +56,11 @@ if TYPE_CHECKING:
     from longplan.api.planning import repeats as repeats
     from longplan.api.planning import sample_size as sample_size
     from longplan.api.result import Result as Result
+    from longplan.api.starting import ExampleList as ExampleList
+    from longplan.api.starting import NewStudy as NewStudy
+    from longplan.api.starting import list_examples as list_examples
+    from longplan.api.starting import new as new
+    from longplan.api.starting import serve as serve
     from longplan.files.study_file import load as load
     from longplan.files.study_file import study_text as study_text
     from planner.cost import Cost as Cost

@@ -19,7 +19,7 @@ MODULES: list[str] = [
     # reporting
     # calibration
     # teaching
-    # starting
+    "starting",
 ]
 
 

@@ -1,8 +1,7 @@
 """Numbers as people read them. A value that is missing or not finite is written as `MISSING`."""
 
 import math
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 MISSING = "n/a"
 
@@ -65,10 +64,3 @@ def series(values: Sequence[float], longest: int = 12) -> str:
     """
     texts = [number(value) for value in values]
     return ", ".join(texts if len(texts) <= longest else [*texts[:3], "...", texts[-1]])
-
-
-def is_numeric(cells: Iterable[str]) -> bool:
-    """Whether a column of formatted cells is mostly numbers, and so is set flush right."""
-    filled = [cell for cell in cells if cell.strip() not in ("", "-", "–", "—", MISSING)]
-    numbers = sum(bool(re.fullmatch(r"(?:[\d\s.,%()<>±+−–-]|\de|to)+\*?", cell)) for cell in filled)
-    return 2 * numbers > len(filled)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 
 from longplan.documents.blocks import Block, Bullets, Callout, Code, Facts, Heading, Paragraph, Picture, Table
-from longplan.documents.numbers import is_numeric
+from longplan.documents.columns import numeric_columns
 
 WIDTH = 80
 GAP = "  "
@@ -77,8 +77,8 @@ def _widths(columns: Sequence[Sequence[str]], numeric: Sequence[bool]) -> list[i
 
 
 def _table(table: Table) -> list[str]:
-    columns = list(zip_longest(table.header, *table.rows, fillvalue=""))
-    numeric = [is_numeric(column[1:]) for column in columns]
+    columns = list(zip(table.header, *table.rows, strict=True))
+    numeric = numeric_columns(table)
     widths = _widths(columns, numeric)
 
     def laid_out(row: Sequence[str], step: int = 1) -> list[str]:

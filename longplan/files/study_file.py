@@ -103,7 +103,7 @@ def study_text(study: Study, *, header: str = "", comments: Mapping[str, str] | 
     header
         A comment for the top of the file.
     comments
-        Comments by ``"table.key"``, in place of the key's meaning, or by ``"table"``, to go under its heading.
+        Comments by ``"table.key"``, in place of the key's meaning, or by ``"table"``, under its heading.
 
     Examples
     --------

@@ -16,7 +16,7 @@ def _as_text(cell: Any) -> Any:
 
 
 def csv_text(frame: "DataFrame") -> str:
-    """The table at full precision, without its index. Text that would run as a formula gains an apostrophe."""
+    """The table at full precision, with no index. Text that would run as a formula gains an apostrophe."""
     safe = frame.copy(deep=False)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "biufmM":

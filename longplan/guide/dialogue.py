@@ -1,0 +1,62 @@
+"""Asking for a study's keys at a prompt, until each answer is allowed."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from longplan.documents.blocks import Block, Callout, Heading, Paragraph
+from longplan.documents.numbers import number
+from longplan.documents.text import render
+from planner.errors import InputError
+from planner.rules import Refused, Rule
+
+
+def say(block: Block) -> None:
+    print(render([block]))
+
+
+def section(title: str) -> None:
+    print()
+    say(Heading(title))
+
+
+def _answer(hint: str) -> str:
+    try:
+        return input(f"  [{hint}] > " if hint else "  > ").strip()
+    except EOFError:
+        print()
+        raise InputError(
+            "The input ended before the last question, so nothing was written. To start without questions, "
+            "copy an example: longplan new --example lung-function"
+        ) from None
+    except UnicodeDecodeError:
+        raise InputError("An answer is not in the terminal's encoding, so nothing was written.") from None
+
+
+def ask(question: str, rule: Rule, default: Any = None, *, optional: bool = False) -> Any:
+    """A value that follows the rule. An empty answer gives the default, or None where that is allowed."""
+    say(Paragraph(question))
+    hint = number(default, 10) if isinstance(default, int | float) else default
+    while True:
+        text = _answer(hint or ("skip" if optional else ""))
+        if not text and (optional or default is not None):
+            return default
+        try:
+            if not text:
+                raise Refused("This question has no default.")
+            return rule.clean(text)
+        except Refused as remedy:
+            allowed = rule.allowed.replace(" in quotes", "")
+            say(Callout(f"The answer must be {allowed}. {remedy}", warning=True))
+
+
+def choose(question: str, options: Mapping[str, str]) -> str:
+    """One of the options, picked by its number or its name. The first is the default."""
+    say(Paragraph(question))
+    numbered = {str(position): name for position, name in enumerate(options, 1)}
+    for position, name in numbered.items():
+        print(f"  {position}. {options[name]}")
+    while True:
+        text = _answer("1").lower().rstrip(".") or "1"
+        if text in numbered or text in options:
+            return numbered.get(text, text)
+        say(Callout(f"The answer must be a number from 1 to {len(options)}.", warning=True))
