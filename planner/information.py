@@ -5,8 +5,9 @@ therefore three numbers for each last visit (`Visits`), and the inverse of Σ is
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,11 @@ from planner.errors import InputError
 from planner.quadrature import standard_ages
 from planner.study import Study
 
+# A float for the expected cohort, where NumPy would only slow a sweep, or an array for many cohorts.
+Numbers = Any
+# What is left of a sum of squares after centring, below this share of it, is rounding error.
+_ROUNDING = 1e-13
+
 
 class Visits(NamedTuple):
     """What the visits up to each last visit tell under R alone, with e the time since entry.
@@ -29,19 +35,6 @@ class Visits(NamedTuple):
     weight: Floats
     centre: Floats
     spread: Floats
-
-
-class Group(NamedTuple):
-    """One person's expected information on their group's line.
-
-    The line is best known at the time ``centre``, where its level has the precision ``level``. Its slope has
-    the precision ``slope``, or ``within`` once entry age has a coefficient of its own.
-    """
-
-    level: float
-    centre: float
-    slope: float
-    within: float
 
 
 def cholesky(matrix: Floats) -> Floats:
@@ -87,34 +80,58 @@ def _age_moments(entry: Entry, floor: Floats, curvature: Floats, peak: Floats) -
     return np.array([terms.sum(-1), first.sum(-1), (first * x).sum(-1)])
 
 
-def _expected_products(visits: Visits, effects: Floats, entry: Entry, means: Floats) -> Floats:
-    """E[u'Σ⁻¹w] for the pairs 11, 1x, xx, 1e, xe and ee; shape (6, groups, last visits).
+class _Fractions(NamedTuple):
+    """1'Σ⁻¹1, 1'Σ⁻¹e and e'Σ⁻¹e over their common denominator, and what moves them with the entry time."""
 
-    x is the standardised entry age and e the time since entry. With D taken at the centre of the person's
-    visits, and W = diag(weight, spread), Z'Σ⁻¹Z = (W + det W · adj D) / det(I + D W). Numerator and
-    denominator are at most quadratic in x.
+    level: Floats
+    mixed: Floats
+    square: Floats
+    denominator: Floats
+    floor: Floats
+    cross: Floats
+
+
+def _fractions(visits: Visits, effects: Floats, start: Floats) -> _Fractions:
+    """The products for people who enter at ``start``.
+
+    With D taken at the centre of a person's visits, and W = diag(weight, spread), Z'Σ⁻¹Z is
+    (W + det W · adj D) / det(I + D W). ``cross`` is the off-diagonal entry of that D, and ``floor`` is the
+    least that any entry time makes of the denominator.
     """
     a, u, s = visits
     (d00, d01), (_, d11) = effects.tolist()
+    cross = d01 + d11 * (start + u)
+    # The variance of people's lines is least where cross is 0.
+    least = max(d00 - d01 * d01 / d11, 0.0) if d11 > 0 else d00
+    excess = cross * cross / (d11 or 1.0)
+    shrink, both = 1 + s * d11, a * s
+    level, floor = a * shrink, shrink * (1 + a * least)
+    mixed = u * level - both * cross
+    square = u * (mixed - both * cross) + s + both * (least + excess)
+    return _Fractions(level, mixed, square, floor + a * excess, floor, cross)
+
+
+def person_information(visits: Visits, effects: Floats, start: Floats) -> Floats:
+    """1'Σ⁻¹1, 1'Σ⁻¹e and e'Σ⁻¹e for people who enter at ``start``, on a new first axis."""
+    level, mixed, square, denominator, _, _ = _fractions(visits, effects, start)
+    return np.array([level / denominator, mixed / denominator, square / denominator])
+
+
+def _expected_products(visits: Visits, effects: Floats, entry: Entry, means: Floats) -> Floats:
+    """E[u'Σ⁻¹w] for the pairs 11, 1x, xx, 1e, xe and ee; shape (6, groups, last visits).
+
+    x is the standardised entry age and e the time since entry. Each product is a ratio of quadratics in x.
+    """
+    level, mixed, square, denominator, floor, cross = _fractions(visits, effects, means[:, None])
     sd = entry.within_sd
-    middle = means[:, None] + u
-    cross = d01 + d11 * middle
-    if d11 > 0:
-        # The variance of people's lines is least at the time −d01/d11.
-        least = max(d00 - d01 * d01 / d11, 0.0)
-        variance = least + cross * cross / d11
+    pace = float(effects[1, 1]) * sd
+    if pace > 0:
+        m0, m1, m2 = _age_moments(entry, floor, visits.weight * (pace * sd), cross / -pace)
     else:
-        least, variance = d00, np.full_like(middle, d00)
-    shrink = 1 + s * d11
-    m0: Floats
-    if d11 > 0 and sd > 0:
-        m0, m1, m2 = _age_moments(entry, shrink * (1 + a * least), a * (d11 * sd * sd), cross / (-d11 * sd))
-    else:
-        m0 = m2 = 1 / (shrink + a * (variance + s * (d11 * least)))
+        m0 = m2 = 1 / denominator
         m1 = 0 * m0
-    level, both = a * shrink, a * s
-    mixed, tilt = u * level - both * cross, both * (-d11 * sd)
-    square = u * (mixed - both * cross) + s + both * variance
+    both = visits.weight * visits.spread
+    tilt = both * -pace
     return np.array(
         [
             level * m0,
@@ -122,58 +139,73 @@ def _expected_products(visits: Visits, effects: Floats, entry: Entry, means: Flo
             level * m2,
             mixed * m0 + tilt * m1,
             mixed * m1 + tilt * m2,
-            square * m0 + 2 * (u * tilt + both * cross * sd) * m1 - tilt * sd * m2,
+            square * m0 + 2 * (visits.centre * tilt + both * cross * sd) * m1 - tilt * sd * m2,
         ]
     )
 
 
-def _group(products: list[float], mean: float, sd: float) -> Group:
-    level, x, xx, e, xe, ee = products
-    xx, xe, ee = xx - x * x / level, xe - x * e / level, ee - e * e / level
-    within = ee - xe * xe / xx if sd > 0 else ee
-    return Group(level, mean + (sd * x + e) / level, sd * (sd * xx + 2 * xe) + ee, within)
-
-
 @lru_cache(maxsize=4096)
-def _groups(
+def _mean_products(
     design: Design, entry: Entry, covariance: Covariance, dropout: Dropout, repeats: int
-) -> tuple[Group, Group]:
+) -> Floats:
     times = design.visit_times(repeats)
     visits = visit_sums(covariance, times)
     means = entry.group_means(design.prevalence)
     if dropout.happens:
         products = _expected_products(visits, covariance.random_effects(), entry, means)
-        mixture = (products * last_visits(dropout.still_in(times, design.span))).sum(-1)
+        return (products * last_visits(dropout.still_in(times, design.span))).sum(-1).T
+    complete = Visits(*(sums[-1:] for sums in visits))
+    return _expected_products(complete, covariance.random_effects(), entry, means)[..., 0].T
+
+
+def mean_products(study: Study, repeats: int) -> Floats:
+    """One person's expected products 11, 1x, xx, 1e, xe and ee, in each group; shape (2, 6).
+
+    The product uw is u'Σ⁻¹w, where x is entry age, standardised within the group, and e is time since entry.
+    """
+    return _mean_products(study.design, study.entry, study.resolved_covariance, study.dropout, repeats)
+
+
+def _quotient(top: Numbers, bottom: Numbers, negligible: Numbers = 0.0) -> Numbers:
+    """top / bottom, or 0 where the bottom is negligible. Plain arithmetic serves floats and arrays alike."""
+    return top * (bottom > negligible) / (bottom + (bottom <= negligible) * (abs(bottom) + 1))
+
+
+def _line(products: Sequence[Numbers], sd: float, hypothesis: str) -> tuple[Numbers, Numbers, Numbers]:
+    """The time at which a group's line is best known, and the precisions of its level there and its slope."""
+    level, x, xx, e, xe, ee = products
+    centre = (sd * x + e) / level
+    noise_x, noise_e = _ROUNDING * xx, _ROUNDING * ee
+    xx, xe, ee = xx - x * x / level, xe - x * e / level, ee - e * e / level
+    if hypothesis == "ldd-within" and sd > 0:
+        slope, noise = ee - _quotient(xe * xe, xx, noise_x), noise_e
     else:
-        complete = Visits(*(sums[-1:] for sums in visits))
-        mixture = _expected_products(complete, covariance.random_effects(), entry, means)[..., 0]
-    unexposed, exposed = mixture.T.tolist()
-    return (
-        _group(unexposed, float(means[0]), entry.within_sd),
-        _group(exposed, float(means[1]), entry.within_sd),
-    )
+        slope, noise = sd * (sd * xx + 2 * xe) + ee, sd * sd * noise_x + noise_e
+    return centre, level, slope * (slope > noise)
 
 
-def group_information(study: Study, repeats: int) -> tuple[Group, Group]:
-    """The information from one unexposed and one exposed person, averaged over entry age and last visit."""
-    return _groups(study.design, study.entry, study.resolved_covariance, study.dropout, repeats)
+def precision(study: Study, unexposed: Sequence[Numbers], exposed: Sequence[Numbers]) -> Numbers:
+    """1 / the variance of the estimated effect, from each group's sums of the six products.
+
+    Under LDD each group has its own line, so the variances of the two slopes add. Under CMD the lines share
+    a slope, which carries the comparison from one group's centre to the other's.
+    """
+    entry, hypothesis = study.entry, study.effect.hypothesis
+    centre0, level0, slope0 = _line(unexposed, entry.within_sd, hypothesis)
+    centre1, level1, slope1 = _line(exposed, entry.within_sd, hypothesis)
+    if hypothesis != "cmd":
+        return _quotient(slope0 * slope1, slope0 + slope1)
+    mean0, mean1 = entry.group_means(study.design.prevalence).tolist()
+    gap = mean1 - mean0 + centre1 - centre0
+    return 1 / (1 / level0 + 1 / level1 + _quotient(gap * gap, slope0 + slope1))
 
 
 def unit_variance(study: Study, repeats: int) -> float:
     """N times the variance of the estimated effect: the last diagonal entry of (E[X'Σ⁻¹X])⁻¹.
 
-    Under LDD each group has its own line, so the variances of the two slopes add. Under CMD the lines share
-    a slope, which carries the comparison from one group's centre to the other's. The result is infinite
-    where the design holds no information on the effect.
+    It is infinite where the design holds no information on the effect.
     """
     p = study.design.prevalence
-    unexposed, exposed = group_information(study, repeats)
-    if study.effect.hypothesis == "cmd":
-        slope = (1 - p) * unexposed.slope + p * exposed.slope
-        carried = (exposed.centre - unexposed.centre) ** 2 / slope if slope > 0 else 0.0
-        return 1 / ((1 - p) * unexposed.level) + 1 / (p * exposed.level) + carried
-    if study.effect.hypothesis == "ldd":
-        first, second = (1 - p) * unexposed.slope, p * exposed.slope
-    else:
-        first, second = (1 - p) * unexposed.within, p * exposed.within
-    return 1 / first + 1 / second if min(first, second) > 0 else math.inf
+    unexposed, exposed = mean_products(study, repeats).tolist()
+    information: float = precision(study, [(1 - p) * w for w in unexposed], [p * w for w in exposed])
+    return 1 / information if information > 0 else math.inf

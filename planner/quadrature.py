@@ -25,17 +25,19 @@ _NORMAL_REACH = 8
 _MOST_HALVINGS = 60
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ages:
     """Standardised ages, as ``age(y)`` for a variable y of known ``density``.
 
-    ``variable`` is the inverse of ``age``. The ``edges`` of the panels are at most 1 apart where it matters.
+    ``variable`` is the inverse of ``age``, and ``quantile`` is that of y. The ``edges`` of the panels are at
+    most 1 apart where it matters.
     """
 
     age: Callable[[Floats], Floats]
     variable: Callable[[Complexes], Complexes]
     density: Callable[[Floats], Floats]
     edges: Floats
+    quantile: Callable[[Floats], Floats]
 
     def _rule(self, edges: Floats) -> tuple[Floats, Floats]:
         half = np.diff(edges)[..., None] / 2
@@ -67,7 +69,13 @@ def _normal_density(y: Floats) -> Floats:
 
 
 def _normal() -> Ages:
-    return Ages(lambda y: y, lambda x: x, _normal_density, np.arange(-_NORMAL_REACH, _NORMAL_REACH + 1.0))
+    return Ages(
+        lambda y: y,
+        lambda x: x,
+        _normal_density,
+        np.arange(-_NORMAL_REACH, _NORMAL_REACH + 1.0),
+        special.ndtri,
+    )
 
 
 def _lognormal(sigma: float) -> Ages:
@@ -78,6 +86,7 @@ def _lognormal(sigma: float) -> Ages:
         _normal_density,
         # The square of the age has its mass around y = 2σ.
         np.arange(-_NORMAL_REACH, _NORMAL_REACH + 1 + 2 * sigma),
+        special.ndtri,
     )
 
 
@@ -94,6 +103,7 @@ def _beta(a: float, b: float) -> Ages:
         lambda x: np.log((mean + sd * x) / (1 - mean - sd * x)),
         lambda y: np.exp(a * special.log_expit(y) + b * special.log_expit(-y) - special.betaln(a, b)),
         np.unique(np.concatenate([quantiles[np.isfinite(quantiles)], steps])),
+        lambda level: special.logit(special.betaincinv(a, b, level)),
     )
 
 

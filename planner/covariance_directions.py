@@ -1,0 +1,109 @@
+"""The directions Σᵢ = ∂Σ/∂θᵢ in which a fit can move each covariance, as they bear on each person.
+
+Only the span of the directions matters, so each structure takes the most convenient basis for it. The first
+direction is always Σ itself, the overall scale.
+"""
+
+from functools import singledispatch
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Floats, Ints
+from planner.covariance import Autoregressive, CompoundSymmetry, Covariance, DampedExponential, RandomSlopes
+from planner.information import cholesky
+
+
+class Sample(NamedTuple):
+    """People, on the axes (groups, people): entry time, last visit, and Z'Σ⁻¹Z for Z = [1, time since entry]."""
+
+    start: Floats
+    last: Ints
+    information: Floats
+
+
+class Directions(NamedTuple):
+    """Each person's terms, after the axes (groups, people).
+
+    Attributes
+    ----------
+    first
+        Z'Σ⁻¹ΣᵢΣ⁻¹Z; shape (..., directions, 2, 2).
+    second
+        Z'Σ⁻¹ΣᵢΣ⁻¹ΣⱼΣ⁻¹Z; shape (..., directions, directions, 2, 2).
+    traces
+        tr(Σ⁻¹ΣᵢΣ⁻¹Σⱼ); shape (..., directions, directions).
+    """
+
+    first: Floats
+    second: Floats
+    traces: Floats
+
+
+def _of_random_effects(sample: Sample, changes: Floats) -> Directions:
+    """For Σᵢ = Z Eᵢ Z', with the Eᵢ stated at the time when the sample's line is best known."""
+    w = sample.information
+    centre = np.sum(w[..., 0, 1] + sample.start * w[..., 0, 0]) / np.sum(w[..., 0, 0])
+    shift = np.broadcast_to(np.eye(2), w.shape).copy()
+    shift[..., 0, 1] = sample.start - centre
+    moved = (w @ shift)[..., None, :, :] @ changes @ shift.mT[..., None, :, :]
+    steps = np.concatenate([np.broadcast_to(np.eye(2), moved[..., :1, :, :].shape), moved], axis=-3)
+    first = steps @ w[..., None, :, :]
+    traces = np.einsum("...iab,...jba->...ij", steps, steps)
+    # The scale also moves the residuals about a person's own line.
+    traces[..., 0, 0] = sample.last + 1
+    return Directions(first, steps[..., :, None, :, :] @ first[..., None, :, :, :], traces)
+
+
+def _of_residuals(sample: Sample, times: Floats, sigma: Floats, changes: list[Floats]) -> Directions:
+    """For a Σ that everyone shares. Whitened by its Cholesky factor, each leading block stands alone."""
+    from scipy.linalg import solve_triangular
+
+    whiten = solve_triangular(cholesky(sigma), np.eye(len(times)), lower=True, check_finite=False)
+    z = whiten @ np.column_stack([np.ones_like(times), times])
+    whitened = np.array([np.eye(len(times)), *(whiten @ change @ whiten.T for change in changes)])
+    lasts, which = np.unique(sample.last, return_inverse=True)
+    terms = []
+    for visits in lasts + 1:
+        block = whitened[:, :visits, :visits]
+        moved = block @ z[:visits]
+        traces = np.einsum("iab,jab->ij", block, block)
+        terms.append((z[:visits].T @ moved, moved.mT[:, None] @ moved, traces))
+    return Directions(
+        *(np.array(term)[which.reshape(sample.last.shape)] for term in zip(*terms, strict=True))
+    )
+
+
+@singledispatch
+def directions(covariance: Covariance, times: Floats, sample: Sample) -> Directions | None:
+    """The terms of a structure's parameters, or None for a covariance that is fitted as unstructured."""
+    return None
+
+
+@directions.register
+def _(covariance: CompoundSymmetry, times: Floats, sample: Sample) -> Directions:
+    return _of_random_effects(sample, np.array([[[1.0, 0], [0, 0]]]))
+
+
+@directions.register
+def _(covariance: RandomSlopes, times: Floats, sample: Sample) -> Directions:
+    return _of_random_effects(sample, np.array([[[1.0, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]]))
+
+
+def _gaps(times: Floats) -> Floats:
+    """The times between visits as shares of the follow-up."""
+    return np.abs(times[:, None] - times) / (times[-1] or 1.0)
+
+
+@directions.register
+def _(covariance: Autoregressive, times: Floats, sample: Sample) -> Directions:
+    sigma = covariance.residual(times)
+    return _of_residuals(sample, times, sigma, [sigma * _gaps(times)])
+
+
+@directions.register
+def _(covariance: DampedExponential, times: Floats, sample: Sample) -> Directions:
+    sigma, gaps = covariance.residual(times), _gaps(times)
+    by_correlation = sigma * gaps**covariance.damping * (gaps > 0)
+    by_damping = by_correlation * np.log(gaps + (gaps == 0))
+    return _of_residuals(sample, times, sigma, [by_correlation, by_damping])
