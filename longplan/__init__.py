@@ -19,6 +19,8 @@ __version__ = "0.1.0"
 # Each name is imported when first used, so that a quick question does not wait for pandas or matplotlib.
 # A public name stands twice: here, and below for type checkers and editors.
 _PUBLIC = {
+    "longplan.api.pilot_result": ["PilotResult"],
+    "longplan.api.piloting": ["pilot"],
     "longplan.api.planning": [
         "PlanResult",
         "detectable_effect",
@@ -28,6 +30,7 @@ _PUBLIC = {
         "sample_size",
     ],
     "longplan.api.result": ["Result"],
+    "longplan.api.sweeping": ["SweepResult", "sweep"],
     "longplan.api.starting": ["ExampleList", "NewStudy", "list_examples", "new", "serve"],
     "longplan.files.study_file": ["load", "study_text"],
     "planner.cost": ["Cost"],
@@ -49,6 +52,8 @@ _PUBLIC = {
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 
 if TYPE_CHECKING:
+    from longplan.api.pilot_result import PilotResult as PilotResult
+    from longplan.api.piloting import pilot as pilot
     from longplan.api.planning import PlanResult as PlanResult
     from longplan.api.planning import detectable_effect as detectable_effect
     from longplan.api.planning import optimize as optimize
@@ -61,6 +66,8 @@ if TYPE_CHECKING:
     from longplan.api.starting import list_examples as list_examples
     from longplan.api.starting import new as new
     from longplan.api.starting import serve as serve
+    from longplan.api.sweeping import SweepResult as SweepResult
+    from longplan.api.sweeping import sweep as sweep
     from longplan.files.study_file import load as load
     from longplan.files.study_file import study_text as study_text
     from planner.cost import Cost as Cost

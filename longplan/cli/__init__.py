@@ -14,8 +14,9 @@ from longplan.cli.terminal import show
 # In the order that the help lists their commands.
 MODULES: list[str] = [
     "planning",
+    "sweeping",
     # simulation
-    # piloting
+    "piloting",
     # reporting
     # calibration
     # teaching

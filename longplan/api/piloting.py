@@ -1,0 +1,201 @@
+"""From a pilot's data to a study plan."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from longplan.api.pilot_options import checked_layout, checked_wish
+from longplan.api.pilot_result import PilotResult
+from longplan.files.atomic import check_writable, write_atomically
+from longplan.files.data.reading import PilotData, read_pilot
+from longplan.files.data.sources import EXAMPLE_PATH, path_of
+from planner.errors import InputError
+from planner.rules import Choice, Whole
+from planner.settings import Simulation
+from planner.table import checked
+from simulate.pilot import bootstrap as resampling
+from simulate.pilot.estimates import Estimates, estimate
+from simulate.pilot.limits import MAX_BOOTSTRAP
+from simulate.pilot.proposal import Proposal, Wish, propose
+from simulate.pilot.timeline import READINGS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Column = str | int
+FilePath = str | os.PathLike[str]
+FIGURE_ENDINGS = (".png", ".svg")
+
+
+def pilot(
+    data: "FilePath | pd.DataFrame",
+    *,
+    id: Column,
+    outcome: Column | Sequence[Column],
+    exposure: Column,
+    time: Column | Sequence[Column] | None = None,
+    times: Sequence[float] | str | None = None,
+    exposed: object = None,
+    entry: str = "auto",
+    entry_age: Column | None = None,
+    time_unit: str | None = None,
+    missing: object = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    header: int | None = None,
+    fit: str = "reml",
+    structure: str | None = None,
+    hypothesis: str = "ldd",
+    effect: float | str | None = None,
+    power: float | str = 0.8,
+    bootstrap: int | None = None,
+    seed: int = 0,
+    output: FilePath | None = None,
+    figure: FilePath | None = None,
+    force: bool = False,
+) -> PilotResult:
+    """Estimate a study's design parameters from pilot data, and find the N that they ask for.
+
+    Parameters
+    ----------
+    data
+        A DataFrame, ``"example:pilot"``, or the path of a text, Excel, Stata, SAS or SPSS file.
+    id, outcome, exposure, time
+        Columns, by name in any letter case or by number from 1. A wide table has several outcome columns,
+        as a list, a range (``"y0:y12"``) or a pattern (``"y*"``), and ``time`` is then optional.
+    times
+        The times of a wide table's outcome columns, if their names do not give them.
+    exposed
+        The exposed level. It is needed unless the levels are 0/1, 1/2, no/yes or false/true.
+    entry
+        What a late first measurement means: "common" (visits were missed), "staggered" (time is age),
+        "first-visit" (each person's time starts there), or "auto" to judge from the data.
+    entry_age
+        A column of ages at entry, in years.
+    time_unit
+        "years", "months", "weeks" or "days": the unit of the times, or that dates are converted to.
+    missing
+        One or more values that mean missing, each as it stands or as ``"COLUMN=VALUE"``.
+    dates, decimal
+        "dmy", "mdy" or "ymd"; and "point" or "comma". They are needed only where the data are ambiguous.
+    sheet, header
+        A workbook's sheet; and the header's row, or 0 for none. Both are found if not given.
+    fit
+        "reml" or "ml".
+    structure
+        The fit to plan with: "cs", "dex" or "rs". By default, the one with the lowest AIC.
+    hypothesis, effect, power
+        What the planned study must detect. ``effect`` is a coefficient, or text such as ``"10%"`` for a
+        share of the unexposed slope (under "cmd", of the baseline mean). By default it is the pilot's own.
+    bootstrap, seed
+        The number of resamples of the people, or 0. By default 1,000, and fewer for a large pilot.
+    output, figure, force
+        Where to write the study file, and the figure (.png or .svg); and whether they may replace files.
+
+    Raises
+    ------
+    InputError
+        Naming the column and the first rows at fault.
+
+    Examples
+    --------
+    >>> import longplan as lp
+    >>> found = lp.pilot(
+    ...     "example:pilot", id="id", time="time", outcome="outcome", exposure="exposed", bootstrap=0
+    ... )
+    >>> found.participants, found.best
+    (150, 'rs')
+    """
+    layout = checked_layout(
+        id=id,
+        outcome=outcome,
+        exposure=exposure,
+        time=time,
+        times=times,
+        exposed=exposed,
+        entry_age=entry_age,
+        time_unit=time_unit,
+        missing=missing,
+        dates=dates,
+        decimal=decimal,
+        sheet=sheet,
+        header=header,
+    )
+    wish = checked_wish(Wish(), structure=structure, hypothesis=hypothesis, effect=effect, power=power)
+    entry = checked("entry", entry, Choice(("auto", *READINGS)))
+    fit = checked("fit", fit, Choice(("reml", "ml")))
+    samples = None if bootstrap in (None, 0) else checked("bootstrap", bootstrap, Whole(20, MAX_BOOTSTRAP))
+    seed = checked("seed", seed, Simulation.declared()["seed"].rule)
+    source = path_of(data) if isinstance(data, str | os.PathLike) else None
+    _check_outputs(source, output, figure, force)
+
+    table = read_pilot(data, layout)
+    estimates = estimate(table.observations, entry=entry, method=fit)
+    proposal = propose(estimates, wish, _about(source, table))
+    uncertainty, notes = (None, ()) if bootstrap == 0 else _uncertainty(estimates, proposal, samples, seed)
+    result = PilotResult(table, estimates, wish, proposal, uncertainty, notes)
+    if figure is not None:
+        write_atomically(figure, _image(result, figure), overwrite=force)
+    if output is not None:
+        write_atomically(output, result.study_text(), overwrite=force)
+    return result
+
+
+def _check_outputs(
+    source: Path | None, output: FilePath | None, figure: FilePath | None, force: bool
+) -> None:
+    if figure is not None and Path(figure).suffix.lower() not in FIGURE_ENDINGS:
+        raise InputError(f"The figure's name, {figure}, must end in {' or '.join(FIGURE_ENDINGS)}.", "figure")
+    taken = {} if source is None else {os.path.realpath(source): "the pilot's data"}
+    for name, path in (("output", output), ("figure", figure)):
+        if path is not None:
+            if use := taken.get(place := os.path.realpath(path_of(Path(path)))):
+                raise InputError(f"{path} is {use}. Choose another name for the {name}.", name)
+            taken[place] = "the study file"
+            check_writable(path, overwrite=force)
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)[:100]
+
+
+def _about(source: Path | None, table: PilotData) -> dict[str, Any]:
+    """The study's title and labels."""
+    name = "" if source is None else f" {_printable(source.name)}"
+    title = (
+        "Plan from the simulated example pilot" if source == EXAMPLE_PATH else f"Plan from the pilot{name}"
+    )
+    labels = {
+        option: _printable(names[0])
+        for option in ("outcome", "exposure")
+        if len(names := table.columns[option]) == 1 and not names[0].isdigit()
+    }
+    return {"title": title, "labels": labels | {"time_unit": table.time_unit}}
+
+
+def _uncertainty(
+    estimates: Estimates, proposal: Proposal, samples: int | None, seed: int
+) -> tuple[resampling.Uncertainty | None, tuple[str, ...]]:
+    """The bootstrap, and notes on it."""
+    samples = samples or resampling.default_samples(estimates, proposal.structure)
+    if samples == 0:
+        return None, ("The pilot is large, so it was not bootstrapped. To insist, give --bootstrap 200.",)
+    found = resampling.bootstrap(estimates, proposal, samples=samples, seed=seed)
+    if found is None:
+        return None, ("Most resamples of the pilot could not be fitted, so N has no interval.",)
+    notes = (
+        [f"{found.failed:,} of the resamples could not be fitted, and are left out."] if found.failed else []
+    )
+    if estimates.data.people < resampling.FEW_PEOPLE:
+        notes.append(
+            f"With fewer than {resampling.FEW_PEOPLE} people, the bootstrap's intervals are too narrow."
+        )
+    return found, tuple(notes)
+
+
+def _image(result: PilotResult, path: FilePath) -> str | bytes:
+    from longplan.figures.style import png, svg
+
+    return png(result.plot()) if Path(path).suffix.lower() == ".png" else svg(result.plot())

@@ -1,0 +1,93 @@
+"""longplan pilot."""
+
+import shlex
+from typing import Annotated, Any
+
+import typer
+
+import longplan as lp
+from longplan.cli.common import ForceOption, JsonOption, emit
+from longplan.cli.terminal import show
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
+def pilot(
+    data: Annotated[
+        str, typer.Argument(metavar="DATA", help="A text, Excel, Stata, SAS or SPSS file, or example:pilot.")
+    ],
+    id: Annotated[str, _option("--id", "COLUMN", "The person. A column is a name, or a number from 1.")],
+    outcome: Annotated[
+        str,
+        _option("--outcome", "COLUMN", "The outcome; in a wide table several, as y0,y6 or y0:y12 or 'y*'."),
+    ],
+    exposure: Annotated[str, _option("--exposure", "COLUMN", "The exposure, with two levels.")],
+    time: Annotated[str | None, _option("--time", "COLUMN", "Time in the study, age, or dates.")] = None,
+    times: Annotated[
+        str | None, _option("--times", "T,T,...", "A wide table's times, if not in its columns' names.")
+    ] = None,
+    exposed: Annotated[
+        str | None, _option("--exposed", "VALUE", "The exposed level, if not obvious.")
+    ] = None,
+    entry: Annotated[
+        str,
+        _option(
+            "--entry",
+            "READING",
+            "What a late first measurement means: common (visits were missed), staggered (time is age) or "
+            "first-visit (each person's time starts there).",
+        ),
+    ] = "auto",
+    entry_age: Annotated[str | None, _option("--entry-age", "COLUMN", "Age at entry, in years.")] = None,
+    time_unit: Annotated[str | None, _option("--time-unit", "UNIT", "years, months, weeks or days.")] = None,
+    missing: Annotated[
+        list[str] | None,
+        _option("--missing", "[COLUMN=]VALUE", "A value that means missing, such as -999. May be repeated."),
+    ] = None,
+    dates: Annotated[str | None, _option("--dates", "ORDER", "dmy, mdy or ymd, if ambiguous.")] = None,
+    decimal: Annotated[str | None, _option("--decimal", "MARK", "point or comma, if ambiguous.")] = None,
+    sheet: Annotated[
+        str | None, _option("--sheet", "SHEET", "A workbook's sheet, by name or number.")
+    ] = None,
+    header: Annotated[int | None, _option("--header", "ROW", "The header's row, or 0 for none.")] = None,
+    fit: Annotated[str, _option("--fit", "METHOD", "reml or ml.")] = "reml",
+    structure: Annotated[
+        str | None, _option("--structure", "NAME", "Plan with cs, dex or rs, not with the lowest AIC.")
+    ] = None,
+    hypothesis: Annotated[str, _option("--hypothesis", "NAME", "ldd, cmd or ldd-within.")] = "ldd",
+    effect: Annotated[
+        str | None,
+        _option(
+            "--effect",
+            "EFFECT",
+            "The effect to detect: a coefficient, or as in 10%, a share of the unexposed slope (under cmd, "
+            "of the baseline mean). By default the pilot's own.",
+        ),
+    ] = None,
+    power: Annotated[str, _option("--power", "POWER", "The target power.")] = "0.8",
+    bootstrap: Annotated[
+        int | None,
+        _option("--bootstrap", "COUNT", "Resamples, or 0. By default 1000, fewer for a large pilot."),
+    ] = None,
+    seed: Annotated[int, _option("--seed", "SEED", "The bootstrap's seed.")] = 0,
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", metavar="STUDY", help="Write a study file.")
+    ] = None,
+    figure: Annotated[
+        str | None, _option("--figure", "FILE", "Draw the data against the fits, as .png or .svg.")
+    ] = None,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Estimate a study's design parameters from pilot data."""
+    options = dict(locals())
+    del options["as_json"]
+    emit(lp.pilot(**options), as_json)
+    if output is not None and not as_json:
+        show(f"\nWrote {output}. To check the plan, run: longplan simulate {shlex.quote(output)}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(pilot)

@@ -1,0 +1,203 @@
+"""A pilot's results in words and tables, and the comments of the study file that it writes."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, Paragraph, Table
+from longplan.documents.numbers import count, fixed, number, percent, series
+from planner.covariance import STRUCTURES
+from simulate.pilot.fits import PilotFit
+from simulate.pilot.proposal import STAND_IN_N, Proposal
+
+if TYPE_CHECKING:
+    from longplan.api.pilot_result import PilotResult
+
+READINGS = {
+    "common": "common",
+    "first-visit": "common, at each person's first visit",
+    "staggered": "staggered",
+    "entry-age": "staggered, from the entry ages",
+}
+COEFFICIENTS = {
+    "intercept": "Baseline mean, unexposed (μ₀₀)",
+    "time": "Slope, unexposed",
+    "exposed": "Difference at baseline",
+    "exposed:time": "Difference in slopes",
+}
+FRACTIONS = {
+    "baseline_difference": "Difference at baseline (p₁)",
+    "unexposed_change": "Change in the unexposed (p₂)",
+    "change_difference": "Difference in change (p₃)",
+}
+
+
+def _pairs(values: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {number(value)}" for name, value in values.items())
+
+
+def _share(value: float | None) -> str:
+    return "n/a" if value is None else f"{fixed(100 * value, 1)}%"
+
+
+def _effect(proposal: Proposal) -> str:
+    study, diverging = proposal.study, proposal.study.effect.diverging
+    words = f"a difference in {'slopes' if diverging else 'means'} of {number(proposal.coefficient)}"
+    if (relative := study.relative_effect(proposal.coefficient)) is None:
+        return words
+    return f"{words} ({_share(relative)} of the unexposed {'slope' if diverging else 'baseline mean'})"
+
+
+def effect_warning(proposal: Proposal, fit: PilotFit, tested: str) -> str:
+    """That a pilot's effect is a noisy thing to plan on, in the terms of this one."""
+    value, margin = fit.coefficients[tested], 1.96 * fit.se[tested]
+    low, high = number(value - margin, 3), number(value + margin, 3)
+    noise = (
+        f"A pilot's effect is a noisy thing to plan on: this one is {number(value, 3)}, with a 95% interval "
+        f"of {low} to {high}."
+    )
+    if proposal.source == "stated":
+        return f"The plan is for the effect that you gave. {noise}"
+    remedy = "Give the smallest effect that would matter with --effect, or in the study file."
+    if proposal.source == "pilot":
+        return f"The plan is for the pilot's own effect. {noise} {remedy}"
+    return (
+        f"The plan is for a stand-in, the effect that about {STAND_IN_N:,} people detect, since the pilot's "
+        f"own is too near 0 for any likely study. {noise} {remedy}"
+    )
+
+
+def _data_facts(result: "PilotResult") -> Iterator[tuple[str, str]]:
+    estimates, data = result._estimates, result._data
+    schedule, entry = estimates.schedule, estimates.entry
+    columns = [f"{option.replace('_', ' ')}: {', '.join(names)}" for option, names in data.columns.items()]
+    yield "Columns", "; ".join(columns)
+    yield "People", f"{count(result.participants)}, with {count(result.observations, 'measurement')}"
+    exposed = count(int(estimates.data.exposed.sum()), "person", "people")
+    yield "Exposed", f"level {data.levels[1]}: {exposed}, a prevalence of {fixed(result.prevalence)}"
+    spread = f"mean {number(entry['mean'])}, sd {number(entry['sd'])}, correlation with exposure "
+    spread = f": {spread}{fixed(entry['correlation'], 2)}" if entry["sd"] else ""
+    yield "Entry", READINGS[estimates.timeline.reading] + spread
+    unit = f" {data.time_unit}" if data.time_unit else ""
+    yield "Visits", f"{'' if schedule.exact else 'about '}{series(schedule.times.tolist())}{unit} after entry"
+    yield "Retention", series(schedule.retention.round(2).tolist())
+
+
+def _fit_table(result: "PilotResult") -> Table:
+    estimates = result._estimates
+    fits, best = estimates.fits.values(), estimates.fits[result.best]
+    over = estimates.schedule.follow_up
+
+    def row(label: str, cell: Callable[[PilotFit], str]) -> list[str]:
+        return [label, *map(cell, fits)]
+
+    rows = [
+        row("Log-likelihood", lambda fit: fixed(fit.log_likelihood, 2)),
+        row("AIC above the best", lambda fit: fixed(fit.aic - best.aic, 1)),
+        *([label, *(number(fit.coefficients[name]) for fit in fits)] for name, label in COEFFICIENTS.items()),
+        row("Its standard error", lambda fit: number(fit.se["exposed:time"])),
+        *([label, *(_share(fit.fractions(over)[name]) for fit in fits)] for name, label in FRACTIONS.items()),
+        row("N for the plan's effect", lambda fit: count(result._sizes[fit.structure])),
+    ]
+    return Table(["", *(fit.structure.upper() for fit in fits)], rows)
+
+
+def _covariances(result: "PilotResult") -> Iterator[tuple[str, str]]:
+    for name, fit in result._estimates.fits.items():
+        keys = result._estimates.covariance(name).to_dict()
+        yield name.upper(), _pairs(fit.covariance | {key: keys[key] for key in keys if key != "structure"})
+        if name == "rs":
+            yield "RS, as reliabilities", _pairs(fit.reliability_notation(result._estimates.schedule.times))
+
+
+def _uncertainty(result: "PilotResult") -> Iterator[Block]:
+    if (spread := result._uncertainty) is None:
+        return
+    proposal = result._proposal
+    target = percent(proposal.study.analysis.power, None)
+    yield Paragraph(
+        f"The variances are uncertain too. Over {count(spread.samples - spread.failed, 'resample')} of the "
+        f"pilot's people (seed {spread.seed}):"
+    )
+    yield Facts(
+        [
+            ("N needed, 95% interval", f"{count(spread.n_low)} to {count(spread.n_high)}"),
+            (
+                f"Power to expect of {count(proposal.n)}",
+                f"{percent(spread.expected_power)} (95% interval {percent(spread.power_low)} to "
+                f"{percent(spread.power_high)})",
+            ),
+            (f"N to expect {target} power", count(spread.n_assured)),
+        ]
+    )
+
+
+def pilot_blocks(result: "PilotResult") -> list[Block]:
+    proposal, study = result._proposal, result._proposal.study
+    names = "; ".join(f"{name.upper()}, {STRUCTURES[name].description}" for name in result._estimates.fits)
+    answer = (
+        f"With the pilot's design and the {proposal.structure.upper()} fit, {count(proposal.n)} people give "
+        f"{percent(study.analysis.power, None)} power to detect {_effect(proposal)}."
+    )
+    return [
+        Heading(study.title, 1),
+        Facts(list(_data_facts(result))),
+        *(Callout(warning, warning=True) for warning in result._data.warnings),
+        Heading(f"Fits by {result._estimates.method.upper()}"),
+        Paragraph(f"{result.best.upper()} has the lowest AIC. The structures are: {names}."),
+        _fit_table(result),
+        Facts(list(_covariances(result))),
+        Heading("Plan"),
+        Callout(answer),
+        Callout(result._effect_warning(proposal), warning=True),
+        *_uncertainty(result),
+        Heading("Notes"),
+        Bullets(result._remarks),
+    ]
+
+
+def _dropout_comment(result: "PilotResult") -> str:
+    schedule = result._estimates.schedule
+    lost = number(1 - schedule.retention[-1], 3)
+    return (
+        "The share of the pilot who were measured at each visit or later. A list fixes the number of visits: "
+        f"to search over that, put fraction = {lost} in its place."
+    )
+
+
+def study_comments(result: "PilotResult", proposal: Proposal) -> tuple[str, dict[str, str]]:
+    """The header of the study file, and its comments by table and by key."""
+    estimates, study = result._estimates, proposal.study
+    fit, schedule = estimates.fits[proposal.structure], estimates.schedule
+    header = (
+        f"Written by longplan pilot, from {count(result.observations, 'measurement')} of "
+        f"{count(result.participants)} people. It repeats the pilot's design, and leaves n to be solved for."
+    )
+    aics = ", ".join(f"{name} {fixed(other.aic, 1)}" for name, other in estimates.fits.items())
+    covariance = f"Fitted by {estimates.method.upper()}. AIC, where lower is better: {aics}."
+    if fit.boundary:
+        covariance += " This fit lies on the boundary."
+    if proposal.structure == "rs":
+        covariance += f"\nAs reliabilities: {_pairs(fit.reliability_notation(schedule.times))}."
+    comments = {
+        "design.prevalence": f"share whose {study.labels.exposure} is {result.exposed}",
+        "effect": f"{result._effect_warning(proposal)}\nThis is {_effect(proposal)}.",
+        "covariance": covariance,
+        "analysis.method": "the power of the test that will really be run, at this size",
+    }
+    design = (
+        []
+        if schedule.even
+        else ["To search over the number of visits, give repeats and follow_up for times."]
+    )
+    if schedule.missed >= 0.005:
+        design.append(
+            f"People who were seen again missed {percent(schedule.missed, 0)} of their visits, which the "
+            "plan does not count. To see the cost, simulate with --set "
+            f"simulation.missed_visits={schedule.missed:.2f}."
+        )
+    optional = {
+        "design": "\n".join(design),
+        "dropout": _dropout_comment(result) if study.dropout.happens else "",
+    }
+    warnings = [f"Warning: {warning}" for warning in result._data.warnings]
+    return "\n".join([header, *warnings]), comments | {name: text for name, text in optional.items() if text}

@@ -1,0 +1,78 @@
+"""The figure by which to judge a pilot's fits: the means, the variances and the correlations."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from longplan.figures.style import EXPOSED, SERIES, SIMULATED, UNEXPOSED, new_figure, panel_title
+from planner.covariance import STRUCTURES
+from planner.settings import Labels
+from simulate.pilot.diagnostics import Profile, mean_paths, profiles
+from simulate.pilot.estimates import Estimates
+from simulate.pilot.fits import CANDIDATES
+
+# The groups have the first two looks.
+LOOKS = dict(zip(CANDIDATES, SERIES[2:], strict=False))
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= 30 else text[:29] + "…"
+
+
+def _means(axes: Axes, estimates: Estimates, structure: str, levels: tuple[str, str]) -> None:
+    times = estimates.schedule.times
+    groups = zip(
+        mean_paths(estimates, structure), (UNEXPOSED, EXPOSED), ("Unexposed", "Exposed"), levels, strict=True
+    )
+    for side, (path, look, name, level) in zip((-1, 1), groups, strict=True):
+        # A small step aside keeps the two groups' intervals from hiding each other.
+        beside = times + side * 0.004 * times[-1]
+        axes.errorbar(beside, path.observed, 1.96 * path.se, elinewidth=0.8, **look.points)
+        axes.plot(times, path.fitted, **look.line)
+        axes.plot([], [], label=f"{name}: {_short(level)}", **look.joined_points)
+    panel_title(axes, "Mean paths")
+
+
+def _profile(axes: Axes, profile: Profile, title: str) -> None:
+    axes.plot(profile.x, profile.observed, label="Observed", zorder=3, **SIMULATED.points)
+    for name, values in profile.fitted.items():
+        words = f"{name.upper()}: {STRUCTURES[name].description}"
+        # A single lag has no line to draw.
+        axes.plot(
+            profile.x,
+            values,
+            label=words,
+            **LOOKS[name].line,
+            marker="_" if len(values) == 1 else "",
+            markersize=24,
+        )
+    panel_title(axes, title)
+
+
+def pilot_figure(estimates: Estimates, structure: str, labels: Labels, levels: tuple[str, str]) -> Figure:
+    """The observed beside the fitted. The lines of the means are those of ``structure``."""
+    figure, (means, key, variances, correlations) = new_figure(2, 2, height=5.4)
+    by_visit, by_lag = profiles(estimates, structure)
+    _means(means, estimates, structure, levels)
+    _profile(variances, by_visit, "Variance about the fitted means")
+    _profile(correlations, by_lag, "Correlation within a person")
+    unit = "" if labels.time_unit == Labels().time_unit else f" ({labels.time_unit})"
+    means.set(xlabel=f"Time since entry{unit}", ylabel=f"Mean of {_short(labels.outcome)}")
+    variances.set(xlabel=f"Time since entry{unit}", ylabel="Variance")
+    variances.set_ylim(0, 1.1 * variances.get_ylim()[1])
+    correlations.set(xlabel=f"Time between visits{unit}", ylabel="Correlation")
+    correlations.set_ylim(min(correlations.get_ylim()[0], 0.7), 1)
+    correlations.set_xlim(left=0)
+    key.set_axis_off()
+    style = {
+        "frameon": False,
+        "fontsize": 8.5,
+        "title_fontsize": 8.5,
+        "alignment": "left",
+        "handlelength": 3.2,
+    }
+    title = f"Means with 95% intervals, and the {structure.upper()} fit"
+    key.add_artist(key.legend(*means.get_legend_handles_labels(), loc="upper left", title=title, **style))
+    key.legend(
+        *variances.get_legend_handles_labels(), loc="lower left", title="Variance and correlation", **style
+    )
+    return figure

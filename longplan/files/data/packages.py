@@ -1,0 +1,99 @@
+"""Tables that come with names and types: the files of Stata, SAS and SPSS, and DataFrames."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from longplan.files.data.cells import text_of
+from longplan.files.data.table import Body, Table, check_row_count
+from planner.errors import InputError
+
+
+class Format(NamedTuple):
+    """``opening`` matches a file's first bytes, and ``reader`` is a function of pyreadstat."""
+
+    program: str
+    opening: bytes
+    reader: str
+    row_word: str
+
+
+FORMATS = (
+    Format("Stata", rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", "read_dta", "observation"),
+    Format("SPSS", rb"\$FL[23]", "read_sav", "case"),
+    Format("SPSS", rb".{0,200}ASCII SPSS PORT FILE", "read_por", "case"),
+    Format("SAS", rb"\x00{12}\xc2\xea\x81\x60", "read_sas7bdat", "observation"),
+    Format("SAS", rb"HEADER RECORD\*{7}LIB", "read_xport", "observation"),
+)
+
+
+def format_of(opening: bytes) -> Format | None:
+    return next((form for form in FORMATS if re.match(form.opening, opening, re.DOTALL)), None)
+
+
+def _cells(series: pd.Series) -> Any:
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf":
+        return series.to_numpy()
+    return series.to_numpy(dtype=object, na_value=None)
+
+
+def _load(path: Path, form: Format, **options: object) -> tuple[pd.DataFrame, Any]:
+    import pyreadstat
+
+    read = getattr(pyreadstat, form.reader)
+    try:
+        try:
+            return read(str(path), **options)
+        except (UnicodeDecodeError, pyreadstat.ReadstatError):
+            # Older files do not declare their encoding, and every byte is valid in this one.
+            return read(str(path), **options, **({} if form.reader == "read_por" else {"encoding": "latin1"}))
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"{path} cannot be read as a {form.program} file ({error}). Save it again, or export it as CSV.",
+            "data",
+        ) from None
+
+
+def _codes(ranges: list[dict[str, Any]]) -> str:
+    return ", ".join(" to ".join(dict.fromkeys([text_of(r["lo"]), text_of(r["hi"])])) for r in ranges)
+
+
+def package_table(path: Path, form: Format) -> Table:
+    """The table of a statistical package. What the file declares to be missing is read as missing."""
+    declarations = {"user_missing": True} if form.reader == "read_sav" else {}
+    _, about = _load(path, form, metadataonly=True, **declarations)
+    check_row_count(about.number_rows or 0)
+    names: list[str] = about.column_names
+
+    def read(indices: list[int]) -> Body:
+        frame, _ = _load(path, form, usecols=[names[i] for i in indices])
+        check_row_count(len(frame))
+        return Body([_cells(frame[names[i]]) for i in indices], np.arange(1, len(frame) + 1))
+
+    return Table(
+        names,
+        read,
+        form.row_word,
+        labels={
+            names.index(name): {text_of(code): label for code, label in labels.items()}
+            for name, labels in about.variable_value_labels.items()
+        },
+        declared_missing={names.index(name): _codes(ranges) for name, ranges in about.missing_ranges.items()},
+    )
+
+
+def frame_table(frame: pd.DataFrame) -> Table:
+    """A DataFrame's columns, then the named levels of its index. Rows go by their index labels."""
+    check_row_count(len(frame))
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    series = [frame.iloc[:, j] for j in range(frame.shape[1])]
+    series += [frame.index.get_level_values(name).to_series() for name in levels]
+    rows = frame.index.to_numpy()
+    return Table(
+        [text_of(name) for name in [*frame.columns, *levels]],
+        lambda indices: Body([_cells(series[i]) for i in indices], rows),
+        "index label",
+    )

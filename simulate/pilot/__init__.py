@@ -1,0 +1,1 @@
+"""From a pilot's measurements to the planner's inputs, by the fitting code that the simulation uses."""

@@ -1,0 +1,89 @@
+"""What the data show, visit by visit and lag by lag, beside what each fitted structure implies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.arrays import Floats, Ints
+from simulate.pilot.estimates import Estimates
+
+# A variance or a correlation from fewer people than this is not shown.
+FEWEST = 3
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Observed values at ``x``, NaN where the data are too few, and each structure's values there."""
+
+    x: Floats
+    observed: Floats
+    fitted: dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class MeanPath:
+    """A group's mean at each visit, its standard error, and the fitted mean of the people then measured."""
+
+    observed: Floats
+    se: Floats
+    fitted: Floats
+
+
+def _ratio(total: Floats, count: Floats | Ints, fewest: int = FEWEST) -> Floats:
+    return np.divide(total, count, out=np.full(total.shape, np.nan), where=count >= fewest)
+
+
+def _fitted_means(estimates: Estimates, structure: str) -> Floats:
+    data, timeline = estimates.data, estimates.timeline
+    intercept, slope, difference, divergence = estimates.fits[structure].coefficients.values()
+    time = (timeline.entry - timeline.entry.mean())[data.person] + timeline.elapsed
+    return intercept + slope * time + data.exposed[data.person] * (difference + divergence * time)
+
+
+def mean_paths(estimates: Estimates, structure: str) -> list[MeanPath]:
+    """The unexposed, then the exposed."""
+    data, visits = estimates.data, len(estimates.schedule.times)
+    cell = estimates.schedule.visit + visits * data.exposed[data.person]
+    counts = np.bincount(cell, minlength=2 * visits)
+
+    def means(values: Floats, fewest: int = 1) -> Floats:
+        return _ratio(np.bincount(cell, values, 2 * visits).astype(float), counts, fewest)
+
+    observed = means(data.outcome)
+    se = np.sqrt(means((data.outcome - observed[cell]) ** 2, 2) / np.maximum(counts - 1, 1))
+    groups = [
+        values.reshape(2, visits) for values in (observed, se, means(_fitted_means(estimates, structure)))
+    ]
+    return [MeanPath(*group) for group in zip(*groups, strict=True)]
+
+
+def _implied(estimates: Estimates, structure: str) -> Floats:
+    """Σ averaged over the entry times. It is quadratic in them, so two points give the average exactly."""
+    covariance, sd = estimates.covariance(structure), estimates.entry["sd"]
+    return sum(covariance.sigma(estimates.schedule.times, entry) for entry in (-sd, sd)) / np.float64(2)  # type: ignore[return-value]
+
+
+def profiles(estimates: Estimates, structure: str) -> tuple[Profile, Profile]:
+    """Variances by visit and correlations by lag, of the residuals about one structure's fitted means."""
+    data, schedule = estimates.data, estimates.schedule
+    residuals, seen = np.zeros((2, len(schedule.times), data.people))
+    residuals[schedule.visit, data.person] = data.outcome - _fitted_means(estimates, structure)
+    seen[schedule.visit, data.person] = 1
+    products, squares, pairs = residuals @ residuals.T, residuals**2 @ seen.T, seen @ seen.T
+    implied = {name: _implied(estimates, name) for name in estimates.fits}
+    variances = Profile(
+        schedule.times,
+        _ratio(np.diag(products), np.diag(pairs)),
+        {name: np.diag(sigma) for name, sigma in implied.items()},
+    )
+    j, k = np.triu_indices(len(schedule.times), 1)
+    gaps = (schedule.times[k] - schedule.times[j]) / schedule.follow_up
+    lags, lag = np.unique(gaps.round(4), return_inverse=True)
+
+    def pooled(cross: Floats, own: Floats) -> Floats:
+        spread = np.sqrt(np.bincount(lag, own[j, k]) * np.bincount(lag, own[k, j]))
+        enough = (np.bincount(lag, pairs[j, k]) >= FEWEST) & (spread > 0)
+        return np.divide(np.bincount(lag, cross[j, k]), spread, out=np.full(len(lags), np.nan), where=enough)
+
+    fitted = {name: pooled(pairs * sigma, pairs * np.diag(sigma)[:, None]) for name, sigma in implied.items()}
+    return variances, Profile(lags * schedule.follow_up, pooled(products, squares), fitted)

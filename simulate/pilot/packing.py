@@ -1,0 +1,65 @@
+"""A pilot, and resamples of its people, in the form that the simulation's engines fit."""
+
+import numpy as np
+
+from planner.arrays import Ints
+from planner.errors import InputError
+from simulate.measurements import Cohorts
+from simulate.pilot.limits import MAX_CELLS, MAX_FACTORISATION
+from simulate.pilot.observations import Observations
+from simulate.pilot.timeline import Timeline
+
+
+def pack(data: Observations, timeline: Timeline) -> Cohorts:
+    """A block of one cohort: on a shared schedule, which is far quicker to fit, if the times are few."""
+    times, slot = np.unique(timeline.elapsed, return_inverse=True)
+    most = int(data.counts.max())
+    scheduled = len(times) <= 2 * most
+    visits, slot = (len(times), slot) if scheduled else (most, data.ordinal)
+    if visits * data.people > MAX_CELLS:
+        raise InputError(
+            f"The data have {data.people:,} people and up to {visits} visits, and the limit on their product "
+            f"is {MAX_CELLS:,}. Use a random sample of the people, or fewer of the longest records' visits.",
+            "data",
+        )
+    seen, outcome = np.zeros((1, visits, data.people), dtype=bool), np.zeros((1, visits, data.people))
+    seen[0, slot, data.person], outcome[0, slot, data.person] = True, data.outcome
+    if not scheduled:
+        times = np.zeros(outcome.shape)
+        times[0, slot, data.person] = timeline.elapsed
+    entry = (timeline.entry - timeline.entry.mean())[None] if timeline.staggered else None
+    cohort = Cohorts(data.exposed[None], entry, times, outcome, None if seen.all() else seen)
+    if (work := factorisation_work(cohort)) > MAX_FACTORISATION:
+        raise InputError(
+            f"The data have {work // visits**3:,} different sets of visit times, of up to {visits} visits. "
+            f"The damped exponential's work grows as sets × visits³, whose limit is {MAX_FACTORISATION:,}. "
+            "Round the times to a schedule, average over longer periods, or use a random sample of the "
+            "people.",
+            "data",
+        )
+    return cohort
+
+
+def factorisation_work(cohort: Cohorts) -> int:
+    """The number of different sets of visit times × visits³."""
+    if not cohort.scheduled:
+        return cohort.people * cohort.visits**3
+    if cohort.seen is None:
+        return cohort.visits**3
+    patterns = np.ascontiguousarray(np.packbits(cohort.seen[0], axis=0).T)
+    return len(np.unique(patterns.view(f"V{patterns.shape[1]}"))) * cohort.visits**3
+
+
+def resampled(cohort: Cohorts, people: Ints) -> Cohorts:
+    """A cohort for each row of ``people``, shape (cohorts, people), which indexes the pilot's people."""
+
+    def pick(array: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(np.moveaxis(array[0][..., people], -2, 0))
+
+    return Cohorts(
+        pick(cohort.exposed),
+        None if cohort.entry is None else pick(cohort.entry),
+        cohort.elapsed if cohort.scheduled else pick(cohort.elapsed),
+        pick(cohort.outcome),
+        None if cohort.seen is None else pick(cohort.seen),
+    )

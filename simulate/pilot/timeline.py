@@ -1,0 +1,148 @@
+"""Splitting each measurement's time into the person's entry time and the time since entry.
+
+A late first measurement has two explanations. The person may have missed the first visits of a schedule
+that everyone shares, or have entered later. The two differ at the other end: who entered later also
+finishes later.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.arrays import Bools, Floats
+from simulate.pilot.observations import Observations
+
+READINGS = ("common", "staggered", "first-visit")
+# Under common entry, at least this share start on time, and at most this share of the others run over.
+ON_TIME, OVERRUN = 0.25, 0.1
+# So few early starters, as with a screening visit, do not move the baseline.
+EARLY = 0.05
+# As a share of the follow-up: times this close differ only by how they were stored.
+NOISE = 1e-5
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A row's time is ``entry[person] + elapsed``. ``reading`` is one of `READINGS`, or "entry-age"."""
+
+    reading: str
+    entry: Floats
+    elapsed: Floats
+    note: str
+
+    @property
+    def staggered(self) -> bool:
+        return bool(np.ptp(self.entry) > NOISE * np.ptp(self.elapsed))
+
+
+def shared_times(data: Observations, elapsed: Floats) -> Floats | None:
+    """The times with their rounding noise removed, if they are few enough to be a schedule."""
+    values, index = np.unique(elapsed, return_inverse=True)
+    noise = NOISE * np.ptp(values)
+    starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > noise)
+    ends = np.append(starts[1:], len(values)) - 1
+    if len(starts) > 2 * data.counts.max() or (values[ends] - values[starts]).max() > noise:
+        return None
+    tidy = np.where(starts == ends, values[starts], _fewest_decimals(values[starts], values[ends]))
+    snapped = np.repeat(tidy, ends - starts + 1)[index]
+    return None if ((np.diff(snapped) == 0) & (np.diff(data.person) == 0)).any() else snapped
+
+
+def _fewest_decimals(low: Floats, high: Floats) -> Floats:
+    """The roundest number in each interval."""
+    best = low
+    for decimals in range(15, -1, -1):
+        rounded = np.round((low + high) / 2, decimals)
+        best = np.where((low <= rounded) & (rounded <= high), rounded, best)
+    return best
+
+
+def _on_time(data: Observations) -> tuple[Bools, bool]:
+    """Who was there at the first visit of a shared schedule, and whether they are enough to define one."""
+    first = data.time[data.first_row]
+    # Where visits keep exact distances from each person's first, a first that is slightly late is real.
+    exact = shared_times(data, data.time - first[data.person]) is not None
+    slack = 0.0 if exact or data.dated else data.typical_gap / 4
+    on_time = first <= np.quantile(first, EARLY, method="lower") + slack
+    return on_time, bool(on_time.mean() >= (2 * ON_TIME if slack else ON_TIME))
+
+
+def looks_common(data: Observations) -> bool:
+    """Whether many start together, and those who start later do not finish later."""
+    first, last = data.time[data.first_row], data.time[data.last_row]
+    on_time, enough = _on_time(data)
+    if on_time.all() or not enough:
+        return enough
+    delay = first[~on_time] - np.median(first[on_time])
+    end = np.quantile(last[on_time], 1 - EARLY, method="higher")
+    return bool(np.mean(last[~on_time] > end + delay / 2) <= OVERRUN)
+
+
+def _common(data: Observations) -> tuple[Floats, str]:
+    first = data.time[data.first_row]
+    on_time, enough = _on_time(data)
+    origin = float(np.quantile(first[on_time], 0.5, method="lower") if enough else first.min())
+    late = int(np.sum(~on_time if enough else first > origin))
+    note = "Entry was read as common: everyone starts " + (
+        "on one date." if data.dated else f"at time {origin:g}."
+    )
+    if late:
+        who = (
+            "The 1 person first measured later was"
+            if late == 1
+            else f"The {late:,} first measured later were"
+        )
+        other = "first-visit" if data.dated else "staggered"
+        note += f" {who} taken to have missed the first visit. If they joined later, give --entry {other}."
+    return np.full(data.people, origin), note
+
+
+def _own_starts(data: Observations) -> Floats:
+    """Each person's first listed visit; or first measured, where the data list every visit for everyone."""
+    return data.first_listed if np.ptp(data.first_listed) > 0 else data.time[data.first_row]
+
+
+def _starts(data: Observations, reading: str) -> tuple[Floats, str]:
+    """The time at which each person's follow-up begins, and the reading in words."""
+    if reading == "common":
+        return _common(data)
+    if reading == "first-visit":
+        note = "Time was counted from each person's first visit, so entry is common."
+        return _own_starts(data), f"{note} For the other readings, give --entry common or --entry staggered."
+    return _own_starts(data), (
+        f"Entry was read as staggered: time is {'the calendar date' if data.dated else 'age'}, and each "
+        "person enters at their first visit. If those first measured later only missed visits, give "
+        "--entry common; to count time from each person's first visit, give --entry first-visit."
+    )
+
+
+def _time_is_age(data: Observations, ages: Floats) -> bool:
+    first = data.time[data.first_row]
+    return not data.dated and bool(np.median(np.abs(first - ages)) < np.median(np.abs(ages)) / 4)
+
+
+def _reading(data: Observations, choice: str) -> str:
+    if choice != "auto" and (data.entry_age is None or choice != "staggered"):
+        return choice
+    if looks_common(data):
+        return "common"
+    return "first-visit" if data.dated or data.entry_age is not None else "staggered"
+
+
+def read_timeline(data: Observations, choice: str = "auto") -> Timeline:
+    """The timeline under one of the `READINGS`, or under the one that the data suggest."""
+    reading, ages = _reading(data, choice), data.entry_age
+    starts, note = _starts(data, reading)
+    if ages is None:
+        from_zero = reading == "first-visit" or (reading == "common" and data.dated)
+        entry = np.zeros(data.people) if from_zero else starts
+    elif _time_is_age(data, ages):
+        reading, starts, entry = "entry-age", ages, ages
+        note = "Entry was read as staggered: time is age, and each person enters at their entry age."
+    else:
+        since = "the first visit of a shared schedule" if reading == "common" else "their first visit"
+        reading, entry = "entry-age", ages
+        note = f"Entry was read as staggered: a person's age is their entry age plus the time since {since}."
+    elapsed = data.time - starts[data.person]
+    tidy = shared_times(data, elapsed)
+    return Timeline(reading, entry, elapsed if tidy is None else tidy, note)
