@@ -3,6 +3,7 @@
 MAX_PARTICIPANTS = 10_000_000
 MAX_REPEATS = 2_000
 MAX_REPLICATES = 10_000_000
+MAX_SWEEP_CELLS = 100_000
 # Participants × visits in one simulated cohort, which is held in memory whole.
 MAX_MEASUREMENTS = 50_000_000
 # Sizes beyond these overflow or vanish when squared twice, as variances of variances are.

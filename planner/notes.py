@@ -1,10 +1,11 @@
 """What the reader of a plan should know before trusting it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from planner.covariance import RandomSlopes
 from planner.limits import MAX_PARTICIPANTS
+from planner.settings import Simulation
 from planner.sizing import smallest_n
 from planner.study import Study
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 # Wald and finite power that differ by more than this are worth a note.
 NOTABLE_GAP = 0.01
+_AS_PLANNED = Simulation()
 _DEPARTURES = ("errors", "missed_visits", "time_scatter", "dropout_hazard_ratio", "cohort_effect")
 
 
@@ -34,7 +36,7 @@ def plan_notes(plan: "Plan") -> Iterator[str]:
     yield from _overridden(plan)
     yield from _slope_reliability(plan)
     yield from _over_budget(plan)
-    yield from _beyond_the_formulas(plan.asked)
+    yield from beyond_the_formulas([plan.asked])
     yield from plan.asked.remarks
 
 
@@ -80,14 +82,20 @@ def _over_budget(plan: "Plan") -> Iterator[str]:
         yield f"This design costs {cost:,.0f}, which is more than the budget of {budget:,.0f}."
 
 
-def _beyond_the_formulas(study: Study) -> Iterator[str]:
-    ignored = [study.simulation.stated(name) for name in study.simulation.to_dict() if name in _DEPARTURES]
-    if study.analysis.standard_error != "model":
-        ignored.insert(0, study.analysis.stated("standard_error"))
-    if study.fitted_structure != study.covariance.structure:
-        ignored.insert(0, study.analysis.stated("structure"))
-    if ignored:
+def beyond_the_formulas(studies: Iterable[Study]) -> Iterator[str]:
+    """A note on the keys that these studies set and that only the simulation heeds."""
+    if ignored := dict.fromkeys(key for study in studies for key in _unheeded(study)):
         yield (
             f"The formulas ignore {', '.join(ignored)}: they assume that the study goes as planned and that "
-            "the true covariance is fitted. Only the simulation shows the difference that this makes."
+            "the true covariance is fitted. Only the simulation shows what that changes."
         )
+
+
+def _unheeded(study: Study) -> Iterator[str]:
+    if study.fitted_structure != study.covariance.structure:
+        yield "analysis.structure"
+    if study.analysis.standard_error != "model":
+        yield "analysis.standard_error"
+    for name in _DEPARTURES:
+        if getattr(study.simulation, name) != getattr(_AS_PLANNED, name):
+            yield f"simulation.{name}"

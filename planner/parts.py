@@ -81,8 +81,8 @@ def _draft_covariance(values: Mapping[str, Any]) -> tuple[Covariance | None, lis
     return covariance, problems + found
 
 
-def draft_parts(values: Mapping[str, Any]) -> tuple[str, Parts, list[Problem]]:
-    """The title, the parts, and every problem that lies within a table."""
+def draft_parts(values: Mapping[str, Any], kept: Mapping[str, Any]) -> tuple[str, Parts, list[Problem]]:
+    """The title, the parts, and every problem that lies within a table. ``kept`` has parts already made."""
     given, problems = folded(values)
     title = given.pop("title", None)
     try:
@@ -102,8 +102,10 @@ def draft_parts(values: Mapping[str, Any]) -> tuple[str, Parts, list[Problem]]:
         problems.append(Problem(name, message))
         del given[name]
 
-    parts: dict[str, Any] = {}
+    parts = dict(kept)
     for name, kind in TABLES.items():
+        if name in kept:
+            continue
         table = given.get(name) or {}
         if kind is Covariance:
             parts[name], found = _draft_covariance(table)

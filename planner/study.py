@@ -16,7 +16,7 @@ from planner.entry import Entry
 from planner.errors import InputError, Problem
 from planner.parts import TABLES, TITLE, Parts, draft_parts, overridden
 from planner.settings import Analysis, Labels, Simulation
-from planner.table import checked
+from planner.table import checked, standard_name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,14 +56,18 @@ class Study:
         if problems := problems or list(conflicts(self._parts)):
             raise InputError(problems)
 
-    @property
+    @cached_property
     def _parts(self) -> Parts:
         return Parts(**{name: getattr(self, name) for name in TABLES})
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Self:
         """The study that a mapping of tables describes, after any ``changes`` (as in `replace`)."""
-        title, parts, problems = draft_parts(overridden(values, changes or {}))
+        return cls._assembled(overridden(values, changes or {}), {})
+
+    @classmethod
+    def _assembled(cls, values: Mapping[str, Any], kept: Mapping[str, Any]) -> Self:
+        title, parts, problems = draft_parts(values, kept)
         if problems:
             raise InputError([*problems, *conflicts(parts)])
         return cls(title=title, **vars(parts))
@@ -75,7 +79,12 @@ class Study:
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with some keys changed, as in ``{"design.n": 500}``. None removes a key, or a table."""
-        return self.from_dict(self.to_dict(), changes)
+        # A sweep makes thousands of copies, so only the tables that change are checked again.
+        touched = {standard_name(path).partition(".")[0] for path in changes}
+        parts = vars(self._parts)
+        values = {name: part.to_dict() for name, part in parts.items() if name in touched and part}
+        kept = {name: part for name, part in parts.items() if name not in touched}
+        return self._assembled(overridden({"title": self.title, **values}, changes), kept)
 
     # What follows serves the planner and the simulation. It is not part of the public interface.
 

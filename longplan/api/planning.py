@@ -1,9 +1,9 @@
 """The five planning questions, answered by formula."""
 
-from collections.abc import Callable
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
+from longplan.api.progress import ProgressOption
 from longplan.api.result import Result
 from longplan.documents.blocks import Block
 from longplan.documents.plans import plan_blocks
@@ -15,9 +15,7 @@ from planner.study import Study
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from longplan.api.simulation import SimulationResult
-
-Progress = Callable[[int, int], None] | Literal[False] | None
+    from longplan.api.simulation_result import SimulationResult
 
 
 class PlanResult(Plan, Result):
@@ -84,7 +82,7 @@ def sample_size(
     replicates: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    progress: Progress = None,
+    progress: ProgressOption = None,
 ) -> "PlanResult | SimulationResult": ...
 
 
@@ -95,7 +93,7 @@ def sample_size(
     replicates: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    progress: Progress = None,
+    progress: ProgressOption = None,
 ) -> "PlanResult | SimulationResult":
     """The smallest number of participants, both groups together, that reaches the target power.
 

@@ -1,4 +1,4 @@
-"""The commands that answer by formula: power, n, repeats, effect, optimize and sweep."""
+"""The commands that answer by formula: power, n, repeats, effect and optimize."""
 
 from typing import Annotated
 

@@ -1,0 +1,70 @@
+"""A planning question over a grid of inputs."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from longplan.api.planning import checked_study
+from longplan.api.progress import ProgressOption, reporting
+from longplan.api.result import Result
+from longplan.documents.blocks import Block
+from longplan.documents.sweeps import sweep_blocks
+from planner.study import Study
+from planner.sweep import Sweep
+from planner.sweep import sweep as solve_cells
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_COLUMN_TYPES = {"n": "Int64", "repeats": "Int64"} | dict.fromkeys(
+    ("power", "coefficient", "relative_effect", "cost", "max_power"), "float64"
+)
+
+
+class SweepResult(Sweep, Result):
+    """A tidy table with a row for each combination of the varied keys.
+
+    Its attributes are named as the keys of `to_dict`: ``solve``, ``varied``, ``rows`` and ``notes``.
+    """
+
+    def blocks(self) -> list[Block]:
+        return sweep_blocks(self)
+
+    def to_frame(self) -> "DataFrame":
+        """The rows as a pandas DataFrame. A cell with no solution has missing answers."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows).astype(_COLUMN_TYPES)
+
+
+def sweep(
+    study: Study, vary: Mapping[str, Iterable[Any]], *, solve: str = "n", progress: ProgressOption = None
+) -> SweepResult:
+    """Answer one planning question for every combination of some keys' values.
+
+    Parameters
+    ----------
+    study
+        The study that each cell changes.
+    vary
+        Each key, as ``"table.key"``, with its values. A table's name takes whole tables as its values.
+    solve
+        "power", "n", "repeats", "effect" or "optimize".
+    progress
+        None for a bar on a terminal, False for silence, or a function of the cells done and their total.
+
+    Returns
+    -------
+    SweepResult
+        A cell whose values are not allowed has the status "invalid", and one whose target cannot be
+        reached "unreachable". Neither stops the rest.
+
+    Examples
+    --------
+    >>> import longplan as lp
+    >>> table = lp.sweep(lp.load("example:lung-function"), {"entry.sd": [0, 10]}, solve="n")
+    >>> [row["n"] for row in table.rows]
+    [1305, 1260]
+    """
+    with reporting(progress, unit="cells") as tell:
+        solved = solve_cells(checked_study(study), vary, solve, tell)
+    return SweepResult(solve=solved.solve, varied=solved.varied, cells=solved.cells)

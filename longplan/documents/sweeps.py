@@ -1,0 +1,69 @@
+"""A sweep as a table for people: the varied keys, and only those answers that tell the rows apart."""
+
+from collections.abc import Callable
+from typing import Any
+
+from longplan.documents.blocks import Block, Bullets, Heading, Table
+from longplan.documents.numbers import count, number, percent
+from planner.sweep import Sweep
+from planner.table import shown
+
+_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "n": ("N", count),
+    "repeats": ("Repeats", count),
+    "power": ("Power", percent),
+    "coefficient": ("Coefficient", number),
+    "relative_effect": ("Relative effect", percent),
+    "cost": ("Cost", lambda amount: number(amount, 5)),
+}
+_ASKED_FOR = {
+    "power": ("power", "cost"),
+    "n": ("n", "power", "cost"),
+    "repeats": ("repeats", "power", "cost"),
+    "effect": ("coefficient", "relative_effect"),
+    "optimize": ("n", "repeats", "power", "cost"),
+}
+_MOST_MESSAGES = 10
+
+
+def sweep_blocks(sweep: Sweep) -> list[Block]:
+    answers = [name for name in _COLUMNS if _is_telling(sweep, name)]
+    messages = list(dict.fromkeys(row["message"] for row in sweep.rows if row["message"]))
+    marks = {message: f"[{i}]" for i, message in enumerate(messages[:_MOST_MESSAGES], 1)}
+    header = [*sweep.varied, *(_COLUMNS[name][0] for name in answers), *(["Remark"] if messages else [])]
+    rows = [
+        [
+            *(_value(row[key]) for key in sweep.varied),
+            *("-" if row[name] is None else _COLUMNS[name][1](row[name]) for name in answers),
+            *([f"{_status(row)} {marks.get(row['message'], '')}".strip()] if messages else []),
+        ]
+        for row in sweep.rows
+    ]
+    notes = [f"{mark} {message}" for message, mark in marks.items()]
+    if len(messages) > len(marks):
+        notes.append("The CSV and JSON forms of this table have the full remark on every row.")
+    notes += sweep.notes
+    return [Table(header, rows), *([Heading("Notes"), Bullets(notes)] if notes else [])]
+
+
+def _is_telling(sweep: Sweep, name: str) -> bool:
+    """Whether a column is the answer, or varies and is not a mere copy of a varied key."""
+    solved = [row for row in sweep.rows if row[name] is not None]
+    if name in _ASKED_FOR[sweep.solve]:
+        return bool(solved)
+    copied = any(all(row[name] == row[key] for row in solved) for key in sweep.varied)
+    return name != "power" and not copied and len({row[name] for row in solved}) > 1
+
+
+def _value(value: Any) -> str:
+    if value is None:
+        return "not set"
+    if isinstance(value, str):
+        return value
+    return number(value, 6) if isinstance(value, float) else shown(value)
+
+
+def _status(row: dict[str, Any]) -> str:
+    if row["status"] == "unreachable":
+        return f"unreachable: {percent(row['max_power'])} at most"
+    return "invalid" if row["status"] == "invalid" else ""
