@@ -19,6 +19,7 @@ __version__ = "0.1.0"
 # Each name is imported when first used, so that a quick question does not wait for pandas or matplotlib.
 # A public name stands twice: here, and below for type checkers and editors.
 _PUBLIC = {
+    "longplan.api.exporting": ["cohort"],
     "longplan.api.pilot_result": ["PilotResult"],
     "longplan.api.piloting": ["pilot"],
     "longplan.api.planning": [
@@ -30,6 +31,8 @@ _PUBLIC = {
         "sample_size",
     ],
     "longplan.api.result": ["Result"],
+    "longplan.api.simulation": ["simulate"],
+    "longplan.api.simulation_result": ["SimulationResult"],
     "longplan.api.sweeping": ["SweepResult", "sweep"],
     "longplan.api.starting": ["ExampleList", "NewStudy", "list_examples", "new", "serve"],
     "longplan.files.study_file": ["load", "study_text"],
@@ -52,6 +55,7 @@ _PUBLIC = {
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 
 if TYPE_CHECKING:
+    from longplan.api.exporting import cohort as cohort
     from longplan.api.pilot_result import PilotResult as PilotResult
     from longplan.api.piloting import pilot as pilot
     from longplan.api.planning import PlanResult as PlanResult
@@ -61,6 +65,8 @@ if TYPE_CHECKING:
     from longplan.api.planning import repeats as repeats
     from longplan.api.planning import sample_size as sample_size
     from longplan.api.result import Result as Result
+    from longplan.api.simulation import simulate as simulate
+    from longplan.api.simulation_result import SimulationResult as SimulationResult
     from longplan.api.starting import ExampleList as ExampleList
     from longplan.api.starting import NewStudy as NewStudy
     from longplan.api.starting import list_examples as list_examples

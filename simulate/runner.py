@@ -99,7 +99,7 @@ def _hopeless(failed: int, done: int) -> bool:
 
 
 def _fit_unit(study: Study, seed: int, engine: str, unit: int, *, null: bool) -> Floats:
-    """Shape (columns, cohorts). The batched engine's unit is a block of cohorts, and a slow one's a cohort."""
+    """Shape (columns, cohorts). A unit is a block for the batched engine, and else one cohort."""
     draw = draw_block if engine == "batched" else draw_cohort
     fits = fit(draw(study, seed, unit, null=null), Model.of(study), engine)
     effect = study.required_coefficient()

@@ -15,7 +15,7 @@ from longplan.cli.terminal import show
 MODULES: list[str] = [
     "planning",
     "sweeping",
-    # simulation
+    "simulation",
     "piloting",
     # reporting
     # calibration

@@ -9,14 +9,13 @@ import json
 import os
 import zlib
 from collections.abc import Mapping
-from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from longplan.files.atomic import write_atomically
+from longplan import __version__
+from longplan.files.atomic import check_writable, write_atomically
 from planner.errors import InputError
 from simulate.seeds import draw_seed
 
@@ -42,7 +41,7 @@ def _unpack(value: dict[str, Any]) -> Any:
 
 def default_path(identity: Mapping[str, Any], seed: int | None) -> Path:
     """A name in the current folder that the same command finds again, and that another's does not share."""
-    digest = zlib.crc32(json.dumps([identity, seed, version("longplan")], sort_keys=True).encode())
+    digest = zlib.crc32(json.dumps([identity, seed, __version__], sort_keys=True).encode())
     return Path(f"longplan-{digest:08x}.checkpoint")
 
 
@@ -68,9 +67,10 @@ class Checkpoint:
     """
 
     def __init__(self, path: str | os.PathLike[str], identity: Mapping[str, Any], seed: int | None) -> None:
-        self.path = Path(path)
+        self.path = Path(path).expanduser()
         self.done: dict[int, Any] = {}
-        wanted = json.loads(json.dumps({**identity, "version of longplan": version("longplan")}))
+        wanted = json.loads(json.dumps({**identity, "version of longplan": __version__}))
+        check_writable(path, overwrite=True)
         try:
             header = self._read_header()
             if header is None:
@@ -87,13 +87,14 @@ class Checkpoint:
 
     def _read_header(self) -> bytes | None:
         """None when there is no file, or only the start of a header."""
-        with suppress(FileNotFoundError), self.path.open("rb") as file:
-            opening = file.read(len(_OPENING))
-            if not _OPENING.startswith(opening):
-                raise self._refusal("is some other kind of file, and was left as it is. Name another file.")
-            line = opening + file.readline()
-            return line.rstrip() if line.endswith(b"\n") else None
-        return None
+        if not self.path.exists():
+            return None
+        if self.path.is_file():
+            with self.path.open("rb") as file:
+                if _OPENING.startswith(opening := file.read(len(_OPENING))):
+                    line = opening + file.readline()
+                    return line.rstrip() if line.endswith(b"\n") else None
+        raise self._refusal("is some other kind of file, and was left as it is. Name another file.")
 
     def _start(self, identity: dict[str, Any], seed: int) -> bytes:
         header = {"format": FORMAT, "version": FORMAT_VERSION, "seed": seed, "identity": identity}
@@ -118,7 +119,7 @@ class Checkpoint:
         if other := [name for name in wanted if found[name] != wanted[name]]:
             raise self._refusal(f"belongs to another {' and '.join(other)}. {remedy}")
         if seed not in (None, found_seed):
-            raise self._refusal(f"belongs to another seed, {found_seed}. Use that seed. Or: {remedy}")
+            raise self._refusal(f"belongs to another seed, {found_seed}. {remedy}")
         return found_seed
 
     def _checksum(self, record: bytes) -> bytes:

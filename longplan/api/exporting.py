@@ -1,0 +1,61 @@
+"""One simulated cohort, as a table that other software can fit."""
+
+from typing import TYPE_CHECKING
+
+from longplan.api.planning import checked_study
+from longplan.api.simulation import plan_to_simulate, setting
+from planner.limits import MAX_REPLICATES
+from planner.rules import Whole
+from planner.study import Study
+from planner.table import checked
+from simulate.cohorts import draw_cohort
+from simulate.feasibility import check_drawable
+from simulate.seeds import draw_seed
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def cohort(study: Study, *, seed: int | None = None, replicate: int = 0) -> "DataFrame":
+    """The very cohort that `simulate` fits as one replicate of a seed's run.
+
+    Parameters
+    ----------
+    study
+        With no ``design.n``, the n that reaches the target power is solved for first.
+    seed
+        By default the study's. With no seed at all, one is drawn. The frame's ``attrs["seed"]`` holds it.
+    replicate
+        Counted from 0, as in `SimulationResult.to_frame`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each measurement made: ``id`` (from 1), ``exposed`` (0 or 1), ``time`` (the age at entry
+        plus the time since) and ``outcome``.
+
+    Examples
+    --------
+    >>> import longplan as lp
+    >>> frame = lp.cohort(lp.load("example:lung-function"), seed=1, replicate=0)
+    >>> list(frame.columns), frame["id"].nunique(), len(frame)
+    (['id', 'exposed', 'time', 'outcome'], 1260, 8820)
+    """
+    import pandas as pd
+
+    seed = setting(checked_study(study), "seed", seed)
+    seed = draw_seed() if seed is None else seed
+    replicate = checked("replicate", replicate, Whole(0, MAX_REPLICATES - 1))
+    study = plan_to_simulate(study).study
+    check_drawable(study)
+    rows = draw_cohort(study, seed, replicate).rows(0)
+    frame = pd.DataFrame(
+        {
+            "id": rows.person + 1,
+            "exposed": rows.exposed.astype(int),
+            "time": study.entry.mean + rows.entry + rows.elapsed,
+            "outcome": rows.outcome,
+        }
+    )
+    frame.attrs["seed"] = seed
+    return frame

@@ -1,0 +1,39 @@
+"""A plan set against its simulation: the measures, the verdict, and what to do about it."""
+
+from dataclasses import dataclass
+
+from planner.plan import Plan
+from simulate.measures import Measures, measure
+from simulate.notes import inflated_size, run_notes, why_it_gave_up
+from simulate.remedy import Remedy, remedy
+from simulate.runner import Run
+from simulate.verdict import Verdict, judge
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Only an overstated plan has a ``remedy``. The ``warnings`` belong beside the verdict."""
+
+    measures: Measures
+    verdict: Verdict
+    remedy: Remedy | None
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def assess(plan: Plan, run: Run, *, n_is_simulated: bool = False) -> Assessment:
+    """An N that was itself found by simulation needs no remedy, whatever the formula says of it."""
+    measures = measure(run)
+    verdict = judge(plan.study, measures, plan.power, len(run))
+    warnings = []
+    if run.gave_up:
+        warnings.append(why_it_gave_up(run))
+    if verdict.size_inflated:
+        warnings.append(inflated_size(run, measures))
+    return Assessment(
+        measures,
+        verdict,
+        remedy(plan, measures.power) if verdict.word == "overstated" and not n_is_simulated else None,
+        tuple(warnings),
+        tuple(run_notes(plan, run, measures)),
+    )
