@@ -1,6 +1,7 @@
 """What all figures share. No series is told from another by colour alone, so they survive greyscale."""
 
 import io
+import textwrap
 import threading
 import warnings
 from collections.abc import Iterator
@@ -134,6 +135,11 @@ def new_figure(
 
 def panel_title(axes: Axes, text: str) -> None:
     axes.set_title(text, loc="left", fontsize=9.5, fontweight="bold")
+
+
+def wrapped(text: str, width: int) -> str:
+    """A label in lines of at most ``width`` characters, since a user's own words may be long."""
+    return textwrap.fill(text, width, max_lines=4, placeholder="…")
 
 
 def legend_below(figure: Figure, columns: int = 4) -> None:

@@ -1,0 +1,51 @@
+"""The study's own labels, worked into phrases."""
+
+from longplan.documents.numbers import number
+from planner.settings import Labels
+from planner.study import Study
+
+_UNLABELLED = Labels()
+
+
+def one_time_unit(labels: Labels) -> str:
+    """The singular of the unit, which the study gives in the plural.
+
+    >>> [one_time_unit(Labels(time_unit=unit)) for unit in ("years", "time units", "Jahre")]
+    ['year', 'time unit', 'unit of time (Jahre)']
+    """
+    unit = labels.time_unit
+    if len(unit) > 2 and unit.endswith("s") and not unit.endswith(("ies", "ss")):
+        return unit[:-1]
+    return f"unit of time ({unit})" if unit else "time unit"
+
+
+def time_units(labels: Labels) -> str:
+    return labels.time_unit or _UNLABELLED.time_unit
+
+
+def duration(value: float, labels: Labels) -> str:
+    """As in "18 years" and "1 year"."""
+    return f"{number(value)} {one_time_unit(labels) if value == 1 else time_units(labels)}"
+
+
+def outcome_name(labels: Labels) -> str:
+    """The outcome, for the middle of a sentence."""
+    return "the outcome" if labels.outcome in ("", _UNLABELLED.outcome) else labels.outcome
+
+
+def exposure_name(labels: Labels) -> str | None:
+    return None if labels.exposure in ("", _UNLABELLED.exposure) else labels.exposure
+
+
+def opening(text: str) -> str:
+    """Text that opens a label. A word such as "eGFR" or "pH" keeps its spelling."""
+    word = text.split(" ")[0]
+    return text[0].upper() + text[1:] if word.isascii() and word.isalpha() and word.islower() else text
+
+
+def effect_label(study: Study) -> str:
+    """What the tested coefficient is, with its unit, for an axis."""
+    outcome = outcome_name(study.labels)
+    if study.effect.diverging:
+        return f"Difference in change of {outcome} per {one_time_unit(study.labels)}"
+    return f"Difference in {outcome}"

@@ -1,0 +1,136 @@
+"""Power against the number of people, the number of visits and the effect; and the best design."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from longplan.documents.numbers import count, number, percent
+from longplan.documents.units import effect_label
+from longplan.figures import style
+from planner.curves import Curve, power_by_effect, power_by_repeats, power_by_size
+from planner.plan import Plan
+
+if TYPE_CHECKING:
+    from simulate.measures import Measure
+
+REPEATS_LABEL = "Visits after baseline, r"
+_RING = {"marker": "o", "markersize": 11, "markerfacecolor": "none", "markeredgewidth": 1.3, "zorder": 4}
+
+
+def plan_figure(plan: Plan) -> Figure:
+    """The curve on which a plan's answer lies."""
+    drawers = {"repeats": repeats_figure, "effect": effect_figure, "optimize": optimum_figure}
+    return drawers.get(plan.question, size_figure)(plan)
+
+
+def _power_axis(axes: Axes, target: float) -> None:
+    axes.set(ylabel="Power", ylim=(0, 1.03))
+    style.as_percent(axes.yaxis)
+    axes.axhline(target, **style.REFERENCE)
+    axes.annotate(
+        f"target {percent(target, None)}",
+        (0, target),
+        xycoords=axes.get_yaxis_transform(),
+        xytext=(4, 2),
+        textcoords="offset points",
+        fontsize=8.5,
+        color=style.GREY,
+    )
+
+
+def _whole_numbers(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(
+        MaxNLocator(10 if axes.get_xlim()[1] < 1000 else 6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    )
+    style.with_commas(axes.xaxis)
+
+
+def _mark(axes: Axes, x: float, y: float, label: str) -> None:
+    axes.plot(x, y, color=style.INK, linestyle="none", label=label, clip_on=False, **_RING)
+
+
+def _curves(plan: Plan, curve: Curve) -> tuple[Figure, Axes]:
+    figure, (axes,) = style.new_figure()
+    _power_axis(axes, plan.asked.analysis.power)
+    for method, look in style.PREDICTIONS.items():
+        # In a large study the three coincide: the solid line is a wide pale band, so that the dashes show.
+        band = {"zorder": 1.9, "linewidth": 4, "alpha": 0.45} if look.dashes == "solid" else {}
+        axes.plot(curve.values, curve.power(method), label=style.PREDICTION_NAMES[method], **look.line | band)
+    return figure, axes
+
+
+def _finished(figure: Figure) -> Figure:
+    style.legend_below(figure, 4 if len(figure.axes[0].get_legend_handles_labels()[0]) <= 4 else 3)
+    return figure
+
+
+def size_figure(plan: Plan, simulated: "Mapping[int, Measure] | None" = None) -> Figure:
+    """Power against N by the three predictions, with any simulated powers and their 95% intervals."""
+    figure, axes = _curves(plan, power_by_size(plan))
+    _mark(axes, plan.n, plan.power, f"Plan: N = {count(plan.n)}")
+    if simulated:
+        powers = simulated.values()
+        reach = [[p.estimate - p.low for p in powers], [p.high - p.estimate for p in powers]]
+        look = style.SIMULATED.points | {"markersize": 3.5, "capsize": 3, "elinewidth": 1, "zorder": 3}
+        estimates = [p.estimate for p in powers]
+        axes.errorbar(list(simulated), estimates, reach, label="Simulated, with 95% interval", **look)
+    axes.set_xlabel("Participants in all, N")
+    axes.set_xlim(left=0)
+    _whole_numbers(axes)
+    return _finished(figure)
+
+
+def repeats_figure(plan: Plan) -> Figure:
+    """Power against the number of repeats, at the plan's N."""
+    curve = power_by_repeats(plan)
+    figure, axes = _curves(plan, curve)
+    _mark(axes, plan.repeats, plan.power, f"Plan: r = {count(plan.repeats)}")
+    axes.set_xlabel(f"{REPEATS_LABEL}, with {count(plan.n)} participants")
+    _whole_numbers(axes)
+    return _finished(figure)
+
+
+def effect_figure(plan: Plan) -> Figure:
+    """Power against the size of the effect, at the plan's N and repeats."""
+    figure, axes = _curves(plan, power_by_effect(plan))
+    _mark(axes, abs(plan.coefficient), plan.power, f"Detectable: {number(abs(plan.coefficient), 3)}")
+    axes.set_xlabel(style.wrapped(effect_label(plan.asked), 80))
+    axes.set_xlim(left=0)
+    return _finished(figure)
+
+
+def optimum_figure(best: Plan) -> Figure:
+    """For each number of repeats, the power that the budget buys or the cost of the target; and the N."""
+    figure, (merit, size) = style.new_figure(2, height=4.3, sharex=True, height_ratios=[5, 3])
+    designs = sorted(best.candidates, key=lambda design: design.repeats)
+    study, repeats = best.asked, [design.repeats for design in designs]
+    budget = study.cost.budget if study.cost else None
+    look = style.SERIES[0].joined_points | {"markersize": 3.5 if len(designs) <= 60 else 0}
+    if budget is None:
+        values, chosen = [design.cost for design in designs], best.candidates[0].cost
+        merit.set_ylabel("Cost")
+        style.with_commas(merit.yaxis)
+        goal = "the target power" if best.scenarios else f"{percent(study.analysis.power, None)} power"
+        title = f"The cost of {goal}"
+    else:
+        values, chosen = [design.power for design in designs], best.candidates[0].power
+        merit.set_ylabel("Power")
+        style.as_percent(merit.yaxis)
+        title = f"The power that a budget of {number(budget, 5)} buys"
+    style.panel_title(merit, title + (", in the worst scenario" if best.scenarios else ""))
+    merit.plot(repeats, values, label="Best design at each r", **look)
+    size.plot(repeats, [design.n for design in designs], **look)
+    label = f"Optimum: N = {count(best.n)}, r = {count(best.repeats)}"
+    _mark(merit, best.repeats, chosen, label)
+    _mark(size, best.repeats, best.n, label)
+    merit.margins(y=0.12)
+    size.margins(y=0.15)
+    size.set(xlabel=REPEATS_LABEL, ylabel="Participants, N")
+    size.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    style.with_commas(size.yaxis)
+    _whole_numbers(size)
+    figure.align_ylabels()
+    return _finished(figure)

@@ -1,0 +1,37 @@
+"""Power at the planned N when one assumption is wrong."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from matplotlib.figure import Figure
+
+from longplan.documents.numbers import count, percent
+from longplan.figures import style
+from planner.plan import Plan
+from planner.sensitivity import Case
+
+
+def sensitivity_figure(plan: Plan, cases: Sequence[Case]) -> Figure:
+    """A row for each case, with a line from the plan's power to its own."""
+    rows: list[str | Case] = []
+    for assumption, group in groupby(cases, lambda case: case.assumption):
+        rows += [assumption, *group]
+    figure, (axes,) = style.new_figure(height=1.0 + 0.175 * len(rows))
+    target = plan.asked.analysis.power
+    placed = [(row, case) for row, case in enumerate(rows) if isinstance(case, Case)]
+    for planned, label, look in (True, "As planned", style.SIMULATED), (False, "Varied", style.SERIES[1]):
+        chosen = [(case.power, row) for row, case in placed if case.planned == planned]
+        if chosen:
+            axes.plot(*zip(*chosen, strict=True), label=label, clip_on=False, zorder=3, **look.points)
+    powers = [case.power for _, case in placed]
+    axes.hlines([row for row, _ in placed], plan.power, powers, color=style.VERMILION, linewidth=1)
+    axes.axvline(target, label=f"Target, {percent(target, None)}", linestyle="dashed", **style.REFERENCE)
+    axes.set_yticks(range(len(rows)), [row if isinstance(row, str) else row.value for row in rows])
+    for label_, row in zip(axes.get_yticklabels(), rows, strict=True):
+        label_.set_fontweight("bold" if isinstance(row, str) else "normal")
+    axes.tick_params(axis="y", length=0)
+    axes.grid(visible=False, axis="y")
+    axes.set(xlabel=f"Power with {count(plan.n)} participants", xlim=(0, 1), ylim=(len(rows) - 0.3, -0.7))
+    style.as_percent(axes.xaxis)
+    style.legend_below(figure)
+    return figure

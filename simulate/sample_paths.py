@@ -1,0 +1,52 @@
+"""A few simulated people from each group, to show what the study's data would look like."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.study import Study
+from simulate.cohorts import draw_cohort
+
+PEOPLE = 12
+# Hundreds of visits each would fill the picture with fewer people than that.
+MOST_POINTS = 1_200
+# The cohort drawn to find a very rare group's people is no larger than this.
+MOST_MEASUREMENTS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Group:
+    """Each person's times and outcomes, and the ends of the group's planned mean line.
+
+    Times are ages where entry is staggered, and times since entry otherwise.
+    """
+
+    people: list[tuple[Floats, Floats]]
+    mean_times: Floats
+    mean_outcomes: Floats
+
+
+def sample_paths(study: Study, seed: int) -> tuple[Group, Group]:
+    """The unexposed and the exposed, drawn as the simulation draws them, dropout and departures included."""
+    visits, prevalence = study.required_repeats() + 1, study.design.prevalence
+    wanted = min(PEOPLE, max(MOST_POINTS // visits, 2))
+    n = math.ceil(wanted / min(prevalence, 1 - prevalence))
+    affordable = n * visits <= MOST_MEASUREMENTS
+    size = {"design.n": min(n, MOST_MEASUREMENTS // visits)}
+    drawn = study.replace(size | {"design.allocation": "fixed" if affordable else "random"})
+    rows = draw_cohort(drawn, seed, 0).rows(0)
+    times, offset = rows.entry + rows.elapsed, study.entry.mean if study.entry.staggered else 0.0
+    chosen = [np.unique(rows.person[rows.exposed == k])[:wanted] for k in (False, True)]
+    shown = times[np.isin(rows.person, np.concatenate(chosen))]
+    ends, path = np.array([shown.min(), shown.max()]), study.mean_path(study.required_coefficient())
+    unexposed, exposed = (
+        Group(
+            [(offset + times[rows.person == i], rows.outcome[rows.person == i]) for i in chosen[k]],
+            offset + ends,
+            path.intercept + k * path.exposed + (path.time + k * path.exposed_time) * ends,
+        )
+        for k in (0, 1)
+    )
+    return unexposed, exposed
