@@ -8,11 +8,12 @@ from string import ascii_lowercase
 
 # How programs write a missing value. Stata and SAS also have .a to .z.
 EMPTY = frozenset(
-    {"", ".", "na", "n/a", "n.a.", "nan", "<na>", "nat", "null", "missing", "?", "#n/a", "#null!", "\\n"}
+    {"", ".", "na", "n/a", "n.a.", "nan", "<na>", "nat", "null", "missing", "?", "\\n"}
+    | {"#n/a", "#null!", "#div/0!", "#value!", "#ref!", "#num!"}
     | {f".{letter}" for letter in ascii_lowercase}
 )
 # These stand for a missing number, but can be real levels of an exposure, as in "+" and "-".
-NO_NUMBER = EMPTY | {"none", "-", "--", "–", "—", "#div/0!", "#value!"}
+NO_NUMBER = EMPTY | {"none", "-", "--", "–", "—"}
 
 # Loose on purpose: it tells a row of data from a row of words, and dates count.
 _FIGURES = re.compile(r"[-+−]?[.,]?\d(?:[\d.,:/'’ \u00a0\u202f+\-eETZ]*[\dZ])?")

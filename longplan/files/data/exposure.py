@@ -48,7 +48,7 @@ class Exposure:
     values: Floats
     unexposed: str
     exposed: str
-    notes: list[str]
+    note: str
 
 
 def _levels(column: Column) -> list[Level]:
@@ -118,4 +118,4 @@ def read_exposure(column: Column, stated: str | None) -> Exposure:
     unexposed = levels[exposed is levels[0]]
     values = np.where(exposed.rows, 1.0, np.where(unexposed.rows, 0.0, np.nan))
     said = f"In {column.title}, {exposed} was taken as exposed, and {unexposed} as unexposed."
-    return Exposure(values, str(unexposed), str(exposed), [" ".join([said, *notes])])
+    return Exposure(values, str(unexposed), str(exposed), " ".join([said, *notes]))

@@ -8,9 +8,10 @@ from numbers import Real
 
 import numpy as np
 
-from longplan.files.data.cells import NO_NUMBER, text_of
+from longplan.files.data.cells import NO_NUMBER
 from longplan.files.data.table import Column, Table
 from planner.arrays import Floats
+from planner.errors import InputError
 
 MARKS = {"point": ".", "comma": ","}
 # Variances of larger values pass the largest number that a study may hold.
@@ -84,40 +85,45 @@ def _plain_numbers(texts: list[str]) -> dict[str, float | None] | None:
         return None
 
 
-def _from_cells(column: Column, notation: Notation) -> Floats:
-    """The cells as numbers: NaN where one is missing, and infinity where one is not a number."""
-    codes, values = column.distinct()
-    values = [value.strip() if isinstance(value, str) else value for value in values]
-    texts = [value for value in values if isinstance(value, str) and value.lower() not in NO_NUMBER]
-    mark = notation.mark(texts)
-    if mark is None:
-        doubtful = np.array([isinstance(value, str) and bool(set(value) & set(".,")) for value in values])
-        doubtful &= [text_of(value).lower() not in NO_NUMBER for value in values]
-        raise column.refusal(
-            f"has {column.quoted(doubtful[codes])}, where the mark could separate thousands or decimals. "
-            "Say which is the decimal mark, with --decimal point or --decimal comma."
-        )
+def _texts(values: Iterable[object]) -> list[str]:
+    return [text for v in values if isinstance(v, str) and (text := v.strip()).lower() not in NO_NUMBER]
+
+
+def _number(value: object, spelled: dict[str, float | None]) -> float:
+    if isinstance(value, str):
+        return math.inf if (x := spelled.get(value.strip(), math.nan)) is None else x
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return float(value)
+    if value is None:
+        return math.nan
+    # Databases hand over Decimal objects.
+    return math.inf if (x := number_in(str(value), ".")) is None else x
+
+
+def _undecided(columns: Sequence[Column]) -> InputError:
+    marked = [np.array([bool(re.search(r"\d[.,]\d", str(cell))) for cell in c.cells]) for c in columns]
+    column, doubtful = next(pair for pair in zip(columns, marked, strict=True) if pair[1].any())
+    return column.refusal(
+        f"has {column.quoted(doubtful)}, where the mark could separate thousands or decimals. "
+        "Say which is the decimal mark, with --decimal point or --decimal comma."
+    )
+
+
+def numbers_or_infinity(columns: Sequence[Column], notation: Notation) -> Floats:
+    """Columns of one quantity, (columns, rows): NaN for a missing cell, and infinity for one of text."""
+    if all(column.cells.dtype != object for column in columns):
+        return np.array([column.cells for column in columns], dtype=float)
+    coded = [column.distinct() for column in columns]
+    texts = _texts(value for _, values in coded for value in values)
+    if (mark := notation.mark(texts)) is None:
+        raise _undecided(columns)
     spelled = (mark == "." and _plain_numbers(texts)) or {text: number_in(text, mark) for text in texts}
-
-    def number(value: object) -> float:
-        if isinstance(value, str):
-            return math.inf if (x := spelled.get(value, math.nan)) is None else x
-        if isinstance(value, Real) and not isinstance(value, bool):
-            return float(value)
-        if value is None:
-            return math.nan
-        # Databases hand over Decimal objects.
-        return math.inf if (x := number_in(str(value), ".")) is None else x
-
-    return np.array([number(value) for value in values])[codes]
+    return np.array(
+        [np.array([_number(value, spelled) for value in values])[codes] for codes, values in coded]
+    )
 
 
-def numbers_or_infinity(column: Column, notation: Notation) -> Floats:
-    """A column as numbers: NaN where a cell is missing, and infinity where it is not a number."""
-    return column.cells.astype(float) if column.cells.dtype != object else _from_cells(column, notation)
-
-
-def check_numbers(column: Column, values: Floats, remedy: str = "") -> Floats:
+def check_numbers(column: Column, values: Floats, remedy: str = "") -> None:
     if (wrong := np.isinf(values)).any():
         remedy = remedy or "Correct the text, or if it means a missing value, name it with --missing."
         marks = {
@@ -131,12 +137,14 @@ def check_numbers(column: Column, values: Floats, remedy: str = "") -> Floats:
             f"has values beyond the limit of {LARGEST:g}: {column.quoted(huge)}. Use a larger unit, or name "
             "a code for missing values with --missing."
         )
+
+
+def read_numbers(columns: Sequence[Column], notation: Notation) -> Floats:
+    """Columns of one quantity, (columns, rows), with NaN where a cell is missing. Other text is refused."""
+    values = numbers_or_infinity(columns, notation)
+    for column, row in zip(columns, values, strict=True):
+        check_numbers(column, row)
     return values
-
-
-def read_numbers(column: Column, notation: Notation) -> Floats:
-    """A column as numbers, with NaN where a cell is missing. Any other text is refused."""
-    return check_numbers(column, numbers_or_infinity(column, notation))
 
 
 def numbers_in_names(names: Sequence[str]) -> list[float] | None:

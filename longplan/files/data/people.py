@@ -11,6 +11,9 @@ from longplan.files.data.table import Column, listed
 from planner.arrays import Floats, Ints
 from planner.table import shown
 
+# A spreadsheet's summary rows are nobody.
+NOBODY = EMPTY | {"total", "totals", "grand total", "sum", "mean", "average", "median"}
+
 
 @dataclass(frozen=True)
 class People:
@@ -22,7 +25,7 @@ class People:
     @classmethod
     def named_in(cls, column: Column) -> "People":
         codes, values = column.distinct()
-        texts = [None if (text := text_of(value)).lower() in EMPTY else text for value in values]
+        texts = [None if (text := text_of(value)).lower().rstrip(":") in NOBODY else text for value in values]
         merged, ids = pd.factorize(np.array(texts, dtype=object))
         return cls(list(ids), merged[codes])
 

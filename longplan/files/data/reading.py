@@ -1,17 +1,19 @@
 """From a file or a DataFrame to observations, with an account of every row that was left out."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from longplan.files.data.exposure import read_exposure
+from longplan.files.data.exposure import Exposure, read_exposure
 from longplan.files.data.layout import Layout, columns_of
 from longplan.files.data.missing_codes import suspicions, without_codes
 from longplan.files.data.numbers import Notation, read_numbers
 from longplan.files.data.people import People
 from longplan.files.data.sources import open_table
 from longplan.files.data.table import Column, check_row_count, listed
-from longplan.files.data.times import DAYS_IN, read_times, shared_times
+from longplan.files.data.times import DAYS_IN, Times, read_times, shared_times
 from planner.arrays import Bools, Floats
 from planner.errors import InputError
 from simulate.pilot.observations import Observations
@@ -51,6 +53,7 @@ class Account:
 
     notes: list[str]
     wide: bool
+    warnings: list[str] = field(default_factory=list)
     left_out: dict[str, int] = field(default_factory=dict)
     reasons: list[str] = field(default_factory=list)
 
@@ -71,6 +74,9 @@ def _identified(columns: dict[str, list[Column]], layout: Layout, account: Accou
     """The people. Rows with no id are taken out of ``columns``, and the user's missing codes emptied."""
     ids = columns["id"][0]
     people = People.named_in(ids)
+    if not people.ids:
+        raise ids.refusal("names nobody: no row of the data has an id.")
+    account.warnings += people.lookalikes()
     known = people.of_row >= 0
     account.leave_out(np.tile(~known, (len(columns["outcome"]), 1)), "id", ids)
     for option, group in columns.items():
@@ -94,12 +100,57 @@ def _refuse_repeats(people: People, column: Column, times: Floats, used: Bools) 
         )
 
 
-def _entry_ages(column: Column, people: People, notation: Notation, unit: str | None) -> tuple[Floats, str]:
+def _times(columns: dict[str, list[Column]], layout: Layout, notation: Notation, account: Account) -> Times:
+    if columns["time"]:
+        times = read_times(columns["time"], notation, layout.time_unit, layout.dates)
+        account.warnings += [] if times.dated else suspicions(columns["time"], times.values, outliers=False)
+    else:
+        times = shared_times(columns["outcome"], layout.times, layout.time_unit)
+    account.notes += times.notes
+    return times
+
+
+def _exposed(column: Column, people: People, layout: Layout, account: Account) -> tuple[Exposure, Floats]:
+    """The levels, and each person's exposure: 1, 0, or NaN where none of their rows gives it."""
+    exposure = read_exposure(column, layout.exposed)
+    exposed = people.constant(column, exposure.values, EXPOSURE_CHANGES)
+    account.notes.insert(0, exposure.note)
+    if (filled := np.isnan(exposure.values) & ~np.isnan(exposed[people.of_row])).any():
+        account.notes.append(
+            f"The exposure is empty on {column.where(filled)}, and was taken from the person's other rows."
+        )
+    return exposure, exposed
+
+
+def _entry_ages(
+    column: Column, people: People, notation: Notation, unit: str | None, account: Account
+) -> Floats:
     """Each person's age at entry, in the unit of time."""
-    years = people.constant(column, read_numbers(column, notation), AGE_CHANGES)
-    note = f"The entry age was taken to be in years, and the time in {unit or 'years'}."
+    years = read_numbers([column], notation)
+    account.warnings += suspicions([column], years, outliers=True)
     hint = "" if unit else " If time is in another unit, give --time-unit."
-    return years * (DAYS_IN["years"] / DAYS_IN[unit or "years"]), note + hint
+    account.notes.append(f"The entry age was taken to be in years, and the time in {unit or 'years'}.{hint}")
+    return people.constant(column, years[0], AGE_CHANGES) * (DAYS_IN["years"] / DAYS_IN[unit or "years"])
+
+
+def _usable(needed: dict[str, Floats], ids: Column, account: Account) -> Bools:
+    """The measurements that lack nothing. Each of the others is counted under the first thing it lacks."""
+    used = np.ones(needed["outcome"].shape, dtype=bool)
+    for name, values in needed.items():
+        account.leave_out(used & np.isnan(values), name, ids)
+        used &= ~np.isnan(values)
+    return used
+
+
+@contextmanager
+def _in_the_users_terms(columns: dict[str, list[Column]], account: Account) -> Iterator[None]:
+    """Add to a refusal of the observations the column at fault, and the rows that were left out."""
+    try:
+        yield
+    except InputError as error:
+        key = error.problems[0].key
+        named = f"The {key} is {listed([column.title for column in columns[key]])}."
+        raise InputError(" ".join([str(error), named, *account.summary]), key) from None
 
 
 def read_pilot(data: object, layout: Layout) -> PilotData:
@@ -109,58 +160,30 @@ def read_pilot(data: object, layout: Layout) -> PilotData:
     check_row_count(len(columns["outcome"]) * len(columns["id"][0].cells))
     account = Account(notes, wide=len(columns["outcome"]) > 1)
     people, notation = _identified(columns, layout, account), Notation.of(table, layout.decimal)
-    (ids,), (groups,) = columns["id"], columns["exposure"]
-    if not people.ids:
-        raise ids.refusal("names nobody: no row of the data has an id.")
 
-    outcome = np.array([read_numbers(column, notation) for column in columns["outcome"]])
-    warnings = [*people.lookalikes(), *suspicions(columns["outcome"], outcome, outliers=True)]
-    if columns["time"]:
-        times = read_times(columns["time"], notation, layout.time_unit, layout.dates)
-        warnings += [] if times.dated else suspicions(columns["time"], times.values, outliers=False)
-    else:
-        times = shared_times(columns["outcome"], layout.times, layout.time_unit)
-    time = np.broadcast_to(times.values, outcome.shape)
-    exposure = read_exposure(groups, layout.exposed)
-    exposed = people.constant(groups, exposure.values, EXPOSURE_CHANGES)
-    notes = [*exposure.notes, *account.notes, *times.notes]
-    needed = {"outcome": outcome, "time": time, "exposure": exposed[people.of_row]}
-    ages = None
-    for column in columns["entry_age"]:
-        ages, note = _entry_ages(column, people, notation, times.unit)
-        needed["entry_age"] = ages[people.of_row]
-        notes.append(note)
-        warnings += suspicions([column], read_numbers(column, notation)[None], outliers=True)
+    outcome = read_numbers(columns["outcome"], notation)
+    account.warnings += suspicions(columns["outcome"], outcome, outliers=True)
+    times = _times(columns, layout, notation, account)
+    time, person = (np.broadcast_to(values, outcome.shape) for values in (times.values, people.of_row))
+    exposure, exposed = _exposed(columns["exposure"][0], people, layout, account)
+    needed, ages = {"outcome": outcome, "time": time, "exposure": exposed[person]}, None
+    if columns["entry_age"]:
+        ages = _entry_ages(columns["entry_age"][0], people, notation, times.unit, account)
+        needed["entry_age"] = ages[person]
 
-    used = np.ones(outcome.shape, dtype=bool)
-    for name, values in needed.items():
-        account.leave_out(used & np.isnan(values), name, ids)
-        used &= ~np.isnan(values)
-    if (filled := used.any(axis=0) & np.isnan(exposure.values)).any():
-        notes.append(
-            f"The exposure is empty on {ids.where(filled)}, and was taken from the person's other rows."
-        )
-    _refuse_repeats(people, ids if account.wide else columns["time"][0], time, used)
-    person = np.broadcast_to(people.of_row, outcome.shape)
-    try:
+    used = _usable(needed, columns["id"][0], account)
+    _refuse_repeats(people, columns["id" if account.wide else "time"][0], time, used)
+    outcome[~used] = np.nan
+    with _in_the_users_terms(columns, account):
         observations = Observations.gather(
-            person.ravel(),
-            time.ravel(),
-            np.where(used, outcome, np.nan).ravel(),
-            exposed == 1,
-            ages,
-            times.dated,
+            person.ravel(), time.ravel(), outcome.ravel(), exposed == 1, ages, times.dated
         )
-    except InputError as error:
-        key = error.problems[0].key
-        named = f"The {key} is {listed([c.title for c in columns[key]])}." if columns.get(key) else ""
-        raise InputError(" ".join(filter(None, [str(error), named, *account.summary])), key) from None
     return PilotData(
         observations,
         {option: [column.name for column in group] for option, group in columns.items() if group},
         (exposure.unexposed, exposure.exposed),
         times.unit or ("years" if ages is not None else None),
         account.left_out,
-        [*notes, *account.summary],
-        warnings,
+        [*account.notes, *account.summary],
+        account.warnings,
     )

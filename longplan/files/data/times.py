@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from longplan.files.data.cells import NO_NUMBER, text_of
+from longplan.files.data.cells import NO_NUMBER, folded, text_of
 from longplan.files.data.dates import holds_dates, read_dates
 from longplan.files.data.numbers import Notation, check_numbers, numbers_in_names, numbers_or_infinity
 from longplan.files.data.table import Column, listed
@@ -15,6 +15,8 @@ from planner.errors import InputError
 from planner.table import shown
 
 DAYS_IN = {"years": 365.25, "months": 365.25 / 12, "weeks": 7.0, "days": 1.0}
+# Excel counts days from 1900, and Stata and SAS from 1960. Excel's years 2000 to 2050 are too high for ages.
+DAY_NUMBERS, RECENT_DAY_NUMBERS = (7_000, 55_000), (36_526, 55_000)
 REMEDY = "Time must be all numbers or all dates. Name any text that means a missing value with --missing."
 
 
@@ -68,14 +70,31 @@ def _labelled(column: Column, unit: str | None) -> Times | None:
     return Times(np.array([[known.get(value, np.nan) for value in values]])[:, codes], unit, notes=notes)
 
 
+def _day_numbers(columns: Sequence[Column], values: Floats) -> bool:
+    """Whether numbers are dates that lost their format, and became a program's count of days."""
+    known = values[~np.isnan(values)]
+    low, high = (
+        DAY_NUMBERS if all("date" in folded(column.name) for column in columns) else RECENT_DAY_NUMBERS
+    )
+    return bool(known.size and low <= known.min() and known.max() <= high)
+
+
+def _dated(days: Floats, unit: str | None, what: str) -> Times:
+    unit = unit or "years"
+    note = f"Time is {what}, and is counted in {unit}. For another unit, give --time-unit."
+    return Times(days / DAYS_IN[unit], unit, dated=True, notes=[note])
+
+
 def read_times(columns: Sequence[Column], notation: Notation, unit: str | None, order: str | None) -> Times:
     """The times in one column, or in one for each of a wide table's outcomes."""
     if any(map(holds_dates, columns)):
-        unit = unit or "years"
-        note = f"Time is dates, and is counted in {unit}. For another unit, give --time-unit."
-        return Times(np.array(read_dates(columns, order)) / DAYS_IN[unit], unit, dated=True, notes=[note])
-    values = [numbers_or_infinity(column, notation) for column in columns]
-    only_text = len(columns) == 1 and np.isinf(values[0]).any() and not np.isfinite(values[0]).any()
+        return _dated(np.array(read_dates(columns, order)), unit, "dates")
+    values = numbers_or_infinity(columns, notation)
+    only_text = len(columns) == 1 and np.isinf(values).any() and not np.isfinite(values).any()
     if only_text and (times := _labelled(columns[0], unit)):
         return times
-    return Times(np.array([check_numbers(*pair, REMEDY) for pair in zip(columns, values, strict=True)]), unit)
+    for column, row in zip(columns, values, strict=True):
+        check_numbers(column, row, REMEDY)
+    if _day_numbers(columns, values):
+        return _dated(values, unit, "taken to be dates, stored as numbers of days")
+    return Times(values, unit)
