@@ -32,7 +32,7 @@ FRACTIONS = {
 
 
 def _pairs(values: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {number(value)}" for name, value in values.items())
+    return ", ".join(f"{name}={number(value)}" for name, value in values.items())
 
 
 def _share(value: float | None) -> str:
@@ -179,7 +179,7 @@ def study_comments(result: "PilotResult", proposal: Proposal) -> tuple[str, dict
     if proposal.structure == "rs":
         covariance += f"\nAs reliabilities: {_pairs(fit.reliability_notation(schedule.times))}."
     comments = {
-        "design.prevalence": f"share whose {study.labels.exposure} is {result.exposed}",
+        "design.prevalence": f"share with {study.labels.exposure} = {result.exposed}",
         "effect": f"{result._effect_warning(proposal)}\nThis is {_effect(proposal)}.",
         "covariance": covariance,
         "analysis.method": "the power of the test that will really be run, at this size",
@@ -187,7 +187,7 @@ def study_comments(result: "PilotResult", proposal: Proposal) -> tuple[str, dict
     design = (
         []
         if schedule.even
-        else ["To search over the number of visits, give repeats and follow_up for times."]
+        else ["To search over the number of visits, put repeats and follow_up in place of times."]
     )
     if schedule.missed >= 0.005:
         design.append(

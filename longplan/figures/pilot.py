@@ -1,5 +1,7 @@
 """The figure by which to judge a pilot's fits: the means, the variances and the correlations."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -28,7 +30,7 @@ def _means(axes: Axes, estimates: Estimates, structure: str, levels: tuple[str, 
         beside = times + side * 0.004 * times[-1]
         axes.errorbar(beside, path.observed, 1.96 * path.se, elinewidth=0.8, **look.points)
         axes.plot(times, path.fitted, **look.line)
-        axes.plot([], [], label=f"{name}: {_short(level)}", **look.joined_points)
+        axes.plot([], [], label=f"{name}: level {_short(level)}", **look.joined_points)
     panel_title(axes, "Mean paths")
 
 
@@ -63,7 +65,7 @@ def pilot_figure(estimates: Estimates, structure: str, labels: Labels, levels: t
     correlations.set_ylim(min(correlations.get_ylim()[0], 0.7), 1)
     correlations.set_xlim(left=0)
     key.set_axis_off()
-    style = {
+    style: dict[str, Any] = {
         "frameon": False,
         "fontsize": 8.5,
         "title_fontsize": 8.5,

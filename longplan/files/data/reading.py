@@ -62,7 +62,7 @@ class Account:
         self.left_out[lacking] = count = int(cells.sum())
         if count:
             what = ("cell" if self.wide else "row") + "s" * (count > 1)
-            where = column.where(cells.any(axis=0))
+            where = column.where(np.unique(np.nonzero(cells)[1]))
             self.reasons.append(f"{count:,} {what} with no {lacking.replace('_', ' ')} ({where})")
 
     @property
@@ -164,7 +164,7 @@ def read_pilot(data: object, layout: Layout) -> PilotData:
     outcome = read_numbers(columns["outcome"], notation)
     account.warnings += suspicions(columns["outcome"], outcome, outliers=True)
     times = _times(columns, layout, notation, account)
-    time, person = (np.broadcast_to(values, outcome.shape) for values in (times.values, people.of_row))
+    time, person = np.broadcast_to(times.values, outcome.shape), np.broadcast_to(people.of_row, outcome.shape)
     exposure, exposed = _exposed(columns["exposure"][0], people, layout, account)
     needed, ages = {"outcome": outcome, "time": time, "exposure": exposed[person]}, None
     if columns["entry_age"]:

@@ -1,0 +1,21 @@
+"""The columns that a pilot's data offers."""
+
+import os
+from collections import Counter
+
+from longplan.files.data.cells import folded
+from longplan.files.data.sources import open_table
+
+
+def pilot_columns(data: str | os.PathLike[str], *, sheet: str | int | None = None) -> list[str]:
+    """The columns of a data file, each as `pilot` takes it: its name, or its number if it has no unique name.
+
+    Examples
+    --------
+    >>> import longplan as lp
+    >>> sorted(lp.pilot_columns("example:pilot"))
+    ['exposed', 'id', 'outcome', 'time']
+    """
+    names = open_table(data, wanted=(), sheet=None if sheet is None else str(sheet), header=None).names
+    uses = Counter(folded(name) for name in names if name)
+    return [name if name and uses[folded(name)] == 1 else str(i) for i, name in enumerate(names, 1)]
