@@ -113,6 +113,17 @@ class Fits:
     status: NDArray[np.int8]
     covariance: dict[str, Floats]
 
+    @classmethod
+    def joined(cls, pieces: "list[Fits]") -> Self:
+        """The fits of several blocks as one."""
+        names = ("coefficients", "standard_errors", "df", "log_likelihood", "status")
+        return cls(
+            **{name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in names},
+            covariance={
+                key: np.concatenate([p.covariance[key] for p in pieces]) for key in pieces[0].covariance
+            },
+        )
+
     @property
     def estimate(self) -> Floats:
         return self.coefficients[:, -1]

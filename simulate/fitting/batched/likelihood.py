@@ -1,0 +1,68 @@
+"""What the optimiser needs from a covariance structure.
+
+Write Σᵢ = σ²Vᵢ(x). The data enter the likelihood only through the cross-products
+Q = Σᵢ [Xᵢ yᵢ]' Vᵢ⁻¹ [Xᵢ yᵢ] and the sum L = Σᵢ log|Vᵢ|. A structure supplies these and their derivatives in x;
+the rest is the same for all. In shapes, ``width`` is the number of columns of [X y].
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from planner.arrays import Bools, Floats, Ints
+from simulate.fitting.batched.units import Units
+
+# The cohorts of a block to which parameters belong. A cohort may be listed more than once.
+Which = slice | Ints
+ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class Terms(ABC):
+    """Q and L at one x for each cohort.
+
+    Shapes: ``cross`` (cohorts, width, width), ``cross_slope`` (cohorts, parameters, width, width),
+    ``log_det`` (cohorts,) and ``log_det_slope`` (cohorts, parameters).
+    """
+
+    cross: Floats
+    cross_slope: Floats
+    log_det: Floats
+    log_det_slope: Floats
+
+    @abstractmethod
+    def curvature(self, weights: Floats) -> Floats:
+        """The Hessian in x of L + tr(weights·Q), for fixed symmetric weights (cohorts, width, width)."""
+
+
+class Likelihood(ABC):
+    """One structure, for a block of cohorts in standard units. x is (cohorts, parameters)."""
+
+    # The box that holds x; shapes (parameters,).
+    lower: Floats
+    upper: Floats
+
+    @abstractmethod
+    def plain_cross(self) -> Floats:
+        """Q at V = I."""
+
+    @abstractmethod
+    def start(self, contrast: Floats) -> Floats:
+        """A moment estimate of x, given (−β, 1) from least squares; shape (cohorts, width)."""
+
+    @abstractmethod
+    def other_starts(self, x: Floats) -> Floats:
+        """Starts from which to look for a higher maximum than x; shape (starts, cohorts, parameters)."""
+
+    @abstractmethod
+    def terms(self, x: Floats, which: Which) -> Terms: ...
+
+    @abstractmethod
+    def on_boundary(self, x: Floats) -> Bools: ...
+
+    @abstractmethod
+    def parameters(self, x: Floats, variance: Floats, units: Units) -> dict[str, Floats]:
+        """The covariance under the study file's keys and in the data's units, given σ²."""
+
+    @abstractmethod
+    def score_products(self, x: Floats, contrast: Floats) -> Floats:
+        """Σᵢ sᵢsᵢ' with sᵢ = Qᵢ·contrast, the middle of the sandwich; shape (cohorts, width, width)."""

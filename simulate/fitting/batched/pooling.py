@@ -1,0 +1,82 @@
+"""Adding up people who share a covariance matrix, after which a fit costs nothing in their number."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.arrays import Bools, Floats, Ints
+from simulate.measurements import Cohorts
+
+
+def visit_counts(seen: Bools) -> Ints:
+    """Each person's number of visits: (cohorts, visits, people) -> (cohorts, people)."""
+    return seen.sum(axis=1, dtype=np.int16).astype(np.intp)
+
+
+def only_dropout(seen: Bools | None) -> bool:
+    """Whether everyone's visits are a leading part of the schedule."""
+    return seen is None or not np.any(seen[:, 1:] > seen[:, :-1])
+
+
+def patterns(cohorts: Cohorts) -> tuple[Bools, Ints]:
+    """Patterns of visits, shape (patterns, visits), and each person's, shape (cohorts, people).
+
+    Some of the patterns may have nobody in them.
+    """
+    seen, visits = cohorts.seen, cohorts.visits
+    if seen is None:
+        return np.ones((1, visits), bool), np.zeros(cohorts.exposed.shape, np.intp)
+    if only_dropout(seen):
+        return np.tri(visits, dtype=bool), visit_counts(seen) - 1
+    label = np.zeros(cohorts.exposed.shape, np.intp)
+    # Renumbering after every 24 visits keeps the labels within 64 bits.
+    for start in range(0, visits, 24):
+        for visit in range(start, min(start + 24, visits)):
+            label = 2 * label + seen[:, visit]
+        _, first, label = np.unique(label, return_index=True, return_inverse=True)
+    cohort, person = np.divmod(first, cohorts.people)
+    return seen[cohort, :, person], label.reshape(cohorts.exposed.shape)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """People sorted into cells, as runs of neighbours along the flattened (cohorts, people) axis.
+
+    ``order`` is the sort that makes them neighbours, or None if they already are. Run i begins at
+    ``starts[i]``, and is cell ``cell[i]`` of cohort ``cohort[i]``. ``sizes`` is (cohorts, cells).
+    """
+
+    order: Ints | None
+    starts: Ints
+    cohort: Ints
+    cell: Ints
+    sizes: Floats
+
+    @classmethod
+    def of(cls, label: Ints, cells: int) -> "Cells":
+        """From each person's cell; shape (cohorts, people)."""
+        flat = (label + cells * np.arange(len(label))[:, None]).ravel()
+        order = None
+        if np.any(flat[1:] < flat[:-1]):
+            order = flat.argsort(kind="stable")
+            flat = flat[order]
+        edges = np.searchsorted(flat, np.arange(len(label) * cells + 1))
+        sizes = np.diff(edges).reshape(len(label), cells)
+        cohort, cell = np.nonzero(sizes)
+        return cls(order, edges[:-1][sizes.ravel() > 0], cohort, cell, sizes.astype(float))
+
+    def sums(self, values: Floats) -> Floats:
+        """(cohorts, people) -> (cohorts, cells)."""
+        flat = values.ravel() if self.order is None else values.ravel()[self.order]
+        sums = np.zeros(self.sizes.shape)
+        sums[self.cohort, self.cell] = np.add.reduceat(flat, self.starts)
+        return sums
+
+    def cross_products(self, values: Floats) -> Floats:
+        """(width, cohorts, people) -> (cohorts, cells, width, width)."""
+        flat = values.reshape(len(values), -1)
+        flat = flat if self.order is None else flat[:, self.order]
+        products = np.zeros((*self.sizes.shape, len(values), len(values)))
+        runs = np.split(flat, self.starts[1:], axis=1)
+        products[self.cohort, self.cell] = [run @ run.T for run in runs]
+        return products

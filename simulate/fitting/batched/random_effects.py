@@ -1,0 +1,250 @@
+"""The likelihood of a random intercept (CS), or a random intercept and slope (RS): V = I + ZΔZ'.
+
+Δ = CC' for a lower triangular C = sinh(x), entry by entry. Near 0 that is Cholesky's form, in which a variance
+of 0 or a correlation of ±1 is an ordinary stationary point. Far from 0 it is a log scale, on which Newton's
+method suits variances, and can follow a residual variance that tends to 0.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.arrays import Bools, Floats
+from planner.covariance import Covariance
+from simulate.fitting.batched.likelihood import ALL, Likelihood, Terms, Which
+from simulate.fitting.batched.lines import GEOMETRY, Lines, layout
+from simulate.fitting.batched.pooling import Cells, patterns
+from simulate.fitting.batched.units import Units
+from simulate.fitting.model import Column
+from simulate.measurements import Cohorts
+
+_LARGEST = 18.0
+# Entries of C below this are 0, and ratios to the residual variance above its reciprocal squared are infinite.
+_NEGLIGIBLE = 2e-3
+# Each of Δ₀₀, Δ₀₁, Δ₁₁ is c'Mc/2 for c = (C₀₀, C₁₀, C₁₁) and one of these M.
+_SQUARES = np.array([np.diag([2.0, 0, 0]), [[0, 1, 0], [1, 0, 0], [0, 0, 0]], np.diag([0, 2.0, 2.0])])
+# The Hessian of |Δ| in those three entries.
+_DET_HESSIAN = np.array([[0.0, 0, 1], [0, -2, 0], [1, 0, 0]])
+
+
+def _factor(d00: Floats, d01: Floats, d11: Floats) -> Floats:
+    """x for a positive semi-definite Δ; shape (..., 3)."""
+    c00 = np.sqrt(d00)
+    c10 = d01 / np.where(c00 > 0, c00, 1)
+    return np.arcsinh(np.stack([c00, c10, np.sqrt(np.maximum(d11 - c10**2, 0))], axis=-1))
+
+
+@dataclass(frozen=True)
+class _Terms(Terms):
+    """With what the second derivatives need. δ is the vector of Δ's free entries, and d is |V|."""
+
+    features: Floats  # (cohorts, features, cells)
+    geometry: Floats  # (cohorts, 4, cells)
+    exposed: Floats  # (cohorts, cells)
+    sizes: Floats  # (cohorts, cells)
+    layout: Floats  # (parts, 2·features, width²)
+    parts: Floats  # (1, δ); (cohorts, parts)
+    reciprocal: Floats  # 1/d; (cohorts, cells)
+    log_slope: Floats  # ∂ log d/∂δ; (cohorts, entries, cells)
+    sums: Floats  # Σ features·(1, ∂ log d/∂δ)/d; (cohorts, parts, 2·features)
+    jacobian: Floats  # ∂δ/∂x; (cohorts, entries, entries)
+    x: Floats
+
+    def curvature(self, weights: Floats) -> Floats:
+        cohorts, entries = self.x.shape
+        per_part = weights.reshape(cohorts, -1) @ self.layout.mT  # (parts, cohorts, 2·features)
+        per_feature = np.einsum("pcf,cp->cf", per_part, self.parts)
+        both = per_feature.reshape(cohorts, 2, -1) @ self.features
+        # Each cell's share of tr(weights·Q).
+        share = (both[:, 0] + self.exposed * both[:, 1]) * self.reciprocal
+        excess = self.sizes - share
+
+        mixed = self.sums @ per_part[1:].transpose(1, 2, 0)  # (cohorts, parts, entries)
+        gradient = mixed[:, 0] + np.vecdot(self.log_slope, excess[:, None])
+        hessian = (self.log_slope * (share - excess)[:, None]) @ self.log_slope.mT
+        hessian -= mixed[:, 1:] + mixed[:, 1:].mT
+        if entries == 3:
+            hessian += np.vecdot(excess * self.reciprocal, self.geometry[:, 3])[:, None, None] * _DET_HESSIAN
+
+        # The chain rule, from δ through C to x.
+        squares = np.tensordot(gradient, _SQUARES[:entries, :entries, :entries], 1)
+        stretch, c = np.cosh(self.x), np.sinh(self.x)
+        bend = squares * stretch[:, :, None] * stretch[:, None, :]
+        bend += np.eye(entries) * (np.einsum("cab,cb->ca", squares, c) * c)[:, None]
+        return self.jacobian.mT @ hessian @ self.jacobian + bend
+
+
+class RandomEffects(Likelihood):
+    """``slopes`` adds the random slope. With ``pool``, people who share |V| are added up into cells."""
+
+    def __init__(self, cohorts: Cohorts, columns: tuple[Column, ...], *, slopes: bool, pool: bool) -> None:
+        self.entries = 3 if slopes else 1
+        self.upper = np.full(self.entries, _LARGEST)
+        self.lower = -self.upper
+        self.width = len(columns) + 1
+        wanted, arrangement = layout(columns, self.entries)
+        self.layout = arrangement.reshape(1 + self.entries, -1, self.width**2)
+        self.lines = Lines.of(cohorts)
+        shape, features = cohorts.exposed.shape, self.lines.features(wanted)
+        cells = self._cells(cohorts) if pool else None
+        if cells is None:
+            self.features = np.stack([np.broadcast_to(f, shape) for f in features], axis=1)
+            self.exposed, self.sizes = cohorts.exposed.astype(float), np.ones((len(cohorts), 1))
+        else:
+            pooled = [f * cells.sizes if f.size == 1 else cells.sums(f) for f in features]
+            self.features, self.sizes = np.stack(pooled, axis=1), cells.sizes
+            self.exposed = np.broadcast_to(np.arange(cells.sizes.shape[1]) % 2.0, cells.sizes.shape)
+        self.pooled = cells is not None
+        visits = self.lines.visits
+        self.spare = np.sum(np.maximum(visits - 2, 0), axis=1) * (cohorts.people / visits.shape[1])
+        exposed = np.vecdot(self.features, self.exposed[:, None])
+        self.totals = np.concatenate([self.features.sum(axis=2), exposed], axis=1)
+
+    def _cells(self, cohorts: Cohorts) -> Cells | None:
+        """Cells of one group and one |V|, where that saves work."""
+        if self.entries == 1:
+            kinds, kind = cohorts.visits, self.lines.visits.astype(np.intp) - 1
+            kinds, kind = (1, 0 * kind) if cohorts.seen is None else (kinds, kind)
+        elif cohorts.entry is None and cohorts.scheduled:
+            table, kind = patterns(cohorts)
+            kinds = len(table)
+        else:
+            return None
+        return Cells.of(2 * kind + cohorts.exposed, 2 * kinds) if 2 * kinds < cohorts.people else None
+
+    def _as_cross(self, flat: Floats) -> Floats:
+        return flat.reshape(*flat.shape[:-1], self.width, self.width)
+
+    def plain_cross(self) -> Floats:
+        cross = self._as_cross(self.totals @ self.layout[0])
+        cross[:, -1, -1] += self.lines.rss
+        return cross
+
+    def start(self, contrast: Floats) -> Floats:
+        def quadratic(matrix: Floats) -> Floats:
+            return np.einsum("ci,...cij,cj->...c", contrast, matrix, contrast)
+
+        g00, g01, g11, det = self.totals[:, : len(GEOMETRY)].T
+        variance = quadratic(self.plain_cross()) / g00
+        # Averages of products of people's own residual intercepts and slopes, weighted by |G|.
+        own = quadratic(self._as_cross(self.totals @ self.layout[1:])) / det
+        # With no third visit, suppose that half of the slopes' scatter is noise.
+        noise = np.where(self.spare > 0, self.lines.rss / self.spare, own[0] * det / g00 / 2)
+        noise = np.where(noise > 0, noise, variance / 2)
+        if self.entries == 1:
+            return np.arcsinh(np.sqrt(np.fmax(variance / noise - 1, 0.05)))[:, None]
+        d00 = np.fmax(own[2] / noise - g11 / det, 0.05)
+        d11 = np.fmax(own[0] / noise - g00 / det, np.where(det > 0, 0.02 * g00 / det, 0.05))
+        d01 = np.nan_to_num(-own[1] / 2 / noise + g01 / det)
+        limit = 0.9 * np.sqrt(d00 * d11)
+        return _factor(d00, np.clip(d01, -limit, limit), d11)
+
+    def at_covariance(self, covariance: Covariance, units: Units) -> Floats:
+        """x, shape (parameters,), for a known covariance."""
+        back = np.linalg.inv(units.effects_map)
+        delta = back @ covariance.random_effects() @ back.T / (covariance.white_noise or 1.0)
+        return _factor(delta[0, 0], delta[0, 1], delta[1, 1])[: self.entries]
+
+    def other_starts(self, x: Floats) -> Floats:
+        if self.entries == 1:
+            # Only unequal numbers of visits or staggered entry can give a random intercept a second maximum.
+            balanced = self.lines.mean_time.size == 1
+            return np.array([] if balanced else [0.1, 2.0]).reshape(-1, 1, 1) * np.ones_like(x)
+        if self.lines.mean_time.size == 1:
+            return np.empty((0, *x.shape))
+        # Rival maxima mostly have a correlation of ±1, and differ in the age at which people's lines cross.
+        size = np.sqrt(np.maximum(np.sum(np.sinh(x) ** 2, axis=1), 1.0))[:, None]
+        directions = np.array([[1, 0, 0.05], [0.7, 0.7, 0.05], [0.7, -0.7, 0.05], [0.1, 0, 1]])
+        return np.arcsinh(directions[:, None] * size)
+
+    def _determinants(self, x: Floats, geometry: Floats) -> tuple[Floats, Floats]:
+        """(1, δ), shape (cohorts, parts), and d − 1 with its derivatives in δ, (cohorts, parts, cells)."""
+        c = np.sinh(x)
+        if self.entries == 1:
+            parts = np.column_stack([np.ones(len(x)), c**2])
+            return parts, parts[:, ::-1, None] * geometry[:, :1]
+        d00, d01, d11 = c[:, 0] ** 2, c[:, 0] * c[:, 1], c[:, 1] ** 2 + c[:, 2] ** 2
+        rows = np.tile(np.diag([1.0, 2, 1, 0])[[3, 0, 1, 2]], (len(x), 1, 1))
+        rows[:, 0] = np.column_stack([d00, 2 * d01, d11, (c[:, 0] * c[:, 2]) ** 2])
+        rows[:, 1:, 3] = np.column_stack([d11, -2 * d01, d00])
+        return np.column_stack([np.ones(len(x)), d00, d01, d11]), rows @ geometry
+
+    def terms(self, x: Floats, which: Which) -> Terms:
+        features, exposed, sizes = self.features[which], self.exposed[which], self.sizes[which]
+        geometry = features[:, : len(GEOMETRY)]
+        if self.pooled:
+            geometry = geometry / np.maximum(sizes, 1)[:, None]
+        parts, determinants = self._determinants(x, geometry)
+        d = determinants[:, 0] + 1
+        reciprocal = 1 / d
+        log_slope = determinants[:, 1:]
+        log_slope *= reciprocal[:, None]
+
+        cohorts, count = parts.shape
+        weights = np.empty((cohorts, count, 2, features.shape[2]))
+        weights[:, 0, 0] = reciprocal
+        np.multiply(log_slope, reciprocal[:, None], out=weights[:, 1:, 0])
+        np.multiply(weights[:, :, 0], exposed[:, None], out=weights[:, :, 1])
+        sums = (weights.reshape(cohorts, 2 * count, -1) @ features.mT).reshape(cohorts, count, -1)
+
+        numerators = (sums.reshape(cohorts * count, -1) @ self.layout).reshape(count, cohorts, count, -1)
+        combined = np.einsum("pcwk,cp->cwk", numerators, parts)
+        cross = self._as_cross(combined[:, 0])
+        cross[:, -1, -1] += self.lines.rss[which]
+        slope = numerators[1:, :, 0].transpose(1, 0, 2) - combined[:, 1:]
+        squares = _SQUARES[: self.entries, : self.entries, : self.entries]
+        jacobian = np.tensordot(np.sinh(x), squares, (1, 1)) * np.cosh(x)[:, None]
+        if self.pooled:
+            log_det, log_det_slope = np.vecdot(np.log(d), sizes), np.vecdot(log_slope, sizes[:, None])
+        else:
+            log_det, log_det_slope = np.log(d).sum(axis=1), log_slope.sum(axis=2)
+        return _Terms(
+            cross,
+            self._as_cross(jacobian.mT @ slope),
+            log_det,
+            np.einsum("cax,ca->cx", jacobian, log_det_slope),
+            *(
+                features,
+                geometry,
+                exposed,
+                sizes,
+                self.layout,
+                parts,
+                reciprocal,
+                log_slope,
+                sums,
+                jacobian,
+                x,
+            ),
+        )
+
+    def on_boundary(self, x: Floats) -> Bools:
+        c = np.sinh(x)
+        size = np.sqrt(np.sum(c**2, axis=1))
+        smallest = size if self.entries == 1 else np.abs(c[:, 0] * c[:, 2]) / np.maximum(size, 1e-100)
+        return (smallest < _NEGLIGIBLE) | ((size > 1 / _NEGLIGIBLE) & (self.spare == 0))
+
+    def parameters(self, x: Floats, variance: Floats, units: Units) -> dict[str, Floats]:
+        c = np.sinh(x)
+        c[np.abs(c) < _NEGLIGIBLE / 10] = 0
+        if self.entries == 1:
+            ratio = c[:, 0] ** 2
+            return {"variance": variance * (1 + ratio), "correlation": ratio / (1 + ratio)}
+        factor = units.effects_map @ np.insert(c, 1, 0, axis=1).reshape(-1, 2, 2)
+        delta = factor @ factor.mT
+        scale = np.sqrt(delta[:, 0, 0] * delta[:, 1, 1])
+        return {
+            "residual_variance": variance,
+            "intercept_variance": variance * delta[:, 0, 0],
+            "slope_variance": variance * delta[:, 1, 1],
+            "intercept_slope_correlation": np.clip(delta[:, 0, 1] / np.where(scale > 0, scale, 1), -1, 1),
+        }
+
+    def score_products(self, x: Floats, contrast: Floats) -> Floats:
+        parts, determinants = self._determinants(x, self.features[ALL, : len(GEOMETRY)])
+        numerator = self._as_cross(np.tensordot(parts, self.layout, 1))
+        per_feature = np.einsum("cfij,cj->cif", numerator, contrast)
+        alone, with_exposure = np.split(per_feature, 2, axis=2)
+        scores = alone @ self.features + self.exposed[:, None] * (with_exposure @ self.features)
+        scores /= determinants[:, :1] + 1
+        return scores @ scores.mT
