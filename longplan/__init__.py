@@ -20,6 +20,7 @@ __version__ = "0.1.0"
 # A public name stands twice: here, and below for type checkers and editors.
 _PUBLIC = {
     "longplan.api.exporting": ["cohort"],
+    "longplan.api.pilot_columns": ["pilot_columns"],
     "longplan.api.pilot_result": ["PilotResult"],
     "longplan.api.piloting": ["pilot"],
     "longplan.api.planning": [
@@ -30,11 +31,13 @@ _PUBLIC = {
         "repeats",
         "sample_size",
     ],
+    "longplan.api.reporting": ["Report", "report"],
     "longplan.api.result": ["Result"],
     "longplan.api.simulation": ["simulate"],
     "longplan.api.simulation_result": ["SimulationResult"],
     "longplan.api.sweeping": ["SweepResult", "sweep"],
     "longplan.api.starting": ["ExampleList", "NewStudy", "list_examples", "new", "serve"],
+    "longplan.api.teaching": ["Lessons", "teach"],
     "longplan.files.study_file": ["load", "study_text"],
     "planner.cost": ["Cost"],
     "planner.covariance": [
@@ -56,6 +59,7 @@ _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 
 if TYPE_CHECKING:
     from longplan.api.exporting import cohort as cohort
+    from longplan.api.pilot_columns import pilot_columns as pilot_columns
     from longplan.api.pilot_result import PilotResult as PilotResult
     from longplan.api.piloting import pilot as pilot
     from longplan.api.planning import PlanResult as PlanResult
@@ -64,6 +68,8 @@ if TYPE_CHECKING:
     from longplan.api.planning import power as power
     from longplan.api.planning import repeats as repeats
     from longplan.api.planning import sample_size as sample_size
+    from longplan.api.reporting import Report as Report
+    from longplan.api.reporting import report as report
     from longplan.api.result import Result as Result
     from longplan.api.simulation import simulate as simulate
     from longplan.api.simulation_result import SimulationResult as SimulationResult
@@ -74,6 +80,8 @@ if TYPE_CHECKING:
     from longplan.api.starting import serve as serve
     from longplan.api.sweeping import SweepResult as SweepResult
     from longplan.api.sweeping import sweep as sweep
+    from longplan.api.teaching import Lessons as Lessons
+    from longplan.api.teaching import teach as teach
     from longplan.files.study_file import load as load
     from longplan.files.study_file import study_text as study_text
     from planner.cost import Cost as Cost

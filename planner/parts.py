@@ -53,7 +53,7 @@ def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> Mapping
         table, dot, name = path.partition(".")
         if not dot:
             result[table] = value
-        elif isinstance(held := result.get(table) or {}, Mapping):
+        elif isinstance(held := {} if result.get(table) is None else result[table], Mapping):
             keys, twice = folded(held, f"{table}.")
             problems += twice
             result[table] = {k: v for k, v in (keys | {name: value}).items() if k != name or v is not None}

@@ -39,8 +39,10 @@ def shown(value: object) -> str:
     """A value as the user would have typed it, cut short if long."""
     try:
         text = json.dumps(plain(value), ensure_ascii=False)
-    except (TypeError, ValueError):
+    except TypeError:
         text = repr(value)
+    except (ValueError, RecursionError):
+        text = "(too long to show)"
     return text if len(text) <= 60 else text[:57] + "..."
 
 

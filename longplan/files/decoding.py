@@ -26,10 +26,12 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
-        if marked:
+        if marked or _mostly_utf8(data):
+            encoding = marked or "utf-8"
+            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
             raise InputError(
-                f"The file starts as {marked.upper()} text, but byte {error.start:,} is not. It may be "
-                "damaged or cut short. Save it again, as UTF-8."
+                f"The file is {encoding.upper()} text, but line {line:,} is not. It may be damaged, or "
+                "pasted together from two files. Mend that line, and save the file as UTF-8."
             ) from None
         text = _legacy(data)
     sample = text[:_SAMPLE]
@@ -48,6 +50,13 @@ def _marked_encoding(data: bytes) -> str | None:
     if abs(even - odd) > min(len(data), _SAMPLE) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    """Whether a few stray bytes spoil UTF-8, so that any other reading would garble every accent."""
+    text = data.decode("utf-8", "replace")
+    stray = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - stray > stray
 
 
 def _legacy(data: bytes) -> str:

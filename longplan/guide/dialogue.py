@@ -1,5 +1,6 @@
 """Asking for a study's keys at a prompt, until each answer is allowed."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,7 +44,7 @@ def ask(question: str, rule: Rule, default: Any = None, *, optional: bool = Fals
         try:
             if not text:
                 raise Refused("This question has no default.")
-            return rule.clean(text)
+            return rule.clean(re.sub(r'^"([^"]*)"$', r"\1", text))
         except Refused as remedy:
             allowed = rule.allowed.replace(" in quotes", "")
             say(Callout(f"The answer must be {allowed}. {remedy}", warning=True))

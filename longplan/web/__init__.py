@@ -1,0 +1,1 @@
+"""The web page. Every number on it comes from a public function of longplan."""

@@ -1,0 +1,85 @@
+"""The answer to the chosen question, kept up with the form."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from htmltools import Tag, TagChild, TagList, tags
+from shiny import Inputs, Session, reactive, render, req, ui
+
+import longplan as lp
+from longplan.documents.blocks import Picture
+from longplan.web.controls import card
+from longplan.web.display import headline, mark, problems_view, result_view
+from longplan.web.fields import FIELDS, study_of
+from longplan.web.jobs import Job
+from longplan.web.limits import check_study
+from longplan.web.questions import QUESTIONS
+
+
+@dataclass(frozen=True)
+class Answer:
+    """``study`` is the one to simulate or report: the form's, with the answer in it."""
+
+    plan: lp.PlanResult
+    study: lp.Study
+    view: TagList
+
+
+def answer_card(question: str) -> Tag:
+    labels = {name: question.label for name, question in QUESTIONS.items()}
+    return card(
+        "The question",
+        ui.input_radio_buttons(
+            "question",
+            tags.span("The question", class_="visually-hidden"),
+            labels,
+            selected=question,
+            inline=True,
+        ),
+        ui.output_ui("answer"),
+        name="answer-card",
+    )
+
+
+def form_texts(inputs: Inputs) -> dict[str, str]:
+    return {key: str(inputs[field.id]() or "") for key, field in FIELDS.items()}
+
+
+def _answered(texts: Mapping[str, str], question: str) -> Answer:
+    study = study_of(texts)
+    check_study(study)
+    plan = QUESTIONS[question].solve(study)
+    curve = Picture("curve", plan.plot(), "The answer, and how it would change with the design.")
+    # With no n the simulation and the report find it again, and say that it was found.
+    settled = study.replace({"design.n": None}) if question == "n" else plan.study
+    return Answer(plan, settled, result_view(plan.blocks(), curve))
+
+
+def answering_server(inputs: Inputs, session: Session, executor: Executor) -> Job[Answer]:
+    job: Job[Answer] = Job(session, executor)
+
+    @reactive.effect
+    def ask() -> None:
+        texts, question = form_texts(inputs), inputs.question()
+        job.start(lambda _: _answered(texts, question))
+
+    @reactive.effect
+    async def mark_problems() -> None:
+        if not job.state().running:
+            await mark(session, "study", job.state().problems)
+
+    @render.ui
+    def answer() -> TagChild:
+        state = job.state()
+        # The last answer stays in view, faded, until the next is ready.
+        req(not state.running, cancel_output="progress")
+        return state.result.view if state.result else problems_view(state.problems)
+
+    @render.text
+    def glance() -> str:
+        state = job.state()
+        req(not state.running, cancel_output="progress")
+        return headline(state.result.plan.blocks()) if state.result else "No answer yet. See why."
+
+    return job

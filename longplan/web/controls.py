@@ -1,0 +1,38 @@
+"""The pieces that forms are made of. The ``data-`` attributes are for static/page.js."""
+
+from collections.abc import Iterable
+
+from htmltools import Tag, TagChild, tags
+from shiny import ui
+
+from longplan.web.limits import MAX_UPLOAD_BYTES, UPLOAD_TOO_LARGE
+
+
+def shown_when(control: str, values: Iterable[str]) -> dict[str, str]:
+    """Attributes that hide an element unless an input has one of these values."""
+    return {"data-when": control, "data-is": " ".join(values)}
+
+
+def problem_slot(name: str) -> Tag:
+    """Where the problems of the input of this name appear."""
+    return tags.div(id=f"{name}-problem", class_="problem", role="alert")
+
+
+def boxed(name: str, control: Tag, *hint: TagChild, wide: bool = False) -> Tag:
+    """A control with its problems and its hint beneath it."""
+    return tags.div(
+        control,
+        problem_slot(name),
+        tags.div(*hint, id=f"{name}-hint", class_="hint"),
+        class_="field wide" if wide else "field",
+    )
+
+
+def upload(name: str, label: str, hint: str) -> Tag:
+    box = boxed(name, ui.input_file(name, label, button_label="Choose…", placeholder=""), hint, wide=True)
+    box.attrs.update({"data-most-bytes": MAX_UPLOAD_BYTES, "data-too-large": UPLOAD_TOO_LARGE})
+    return box
+
+
+def card(title: str, *children: TagChild, name: str) -> Tag:
+    return tags.section(tags.h2(title), *children, id=name, class_="panel")

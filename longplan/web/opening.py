@@ -1,0 +1,88 @@
+"""Where a study comes from: an example, or an uploaded file."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+
+from htmltools import Tag, tags
+from shiny import Inputs, Session, reactive, ui
+from shiny.types import FileInfo
+
+import longplan as lp
+from longplan.web import form
+from longplan.web.controls import boxed, card, upload
+from longplan.web.display import mark
+from longplan.web.fields import texts_of
+from longplan.web.jobs import Job, Progress
+from longplan.web.questions import likely_question
+from planner.errors import Problem
+
+FIRST_EXAMPLE = "lung-function"
+
+
+def opening_card() -> Tag:
+    examples = {"": "Your own study"} | lp.list_examples().titles
+    menu = ui.input_select("example", "An example", examples, selected=FIRST_EXAMPLE)
+    uploads = tags.details(
+        tags.summary("Or a file of your own"),
+        tags.div(
+            upload(
+                "study_file", "A study file", "One saved from this page, or written for the command line."
+            ),
+            upload(
+                "pilot_file", "Pilot data", "CSV, Excel, Stata, SAS or SPSS, to estimate the variances from."
+            ),
+            class_="fields",
+        ),
+        class_="more",
+    )
+    return card(
+        "Start from", tags.div(boxed("example", menu, wide=True), class_="fields"), uploads, name="start"
+    )
+
+
+async def open_study(session: Session, study: lp.Study, *, example: str = "") -> None:
+    """Replace everything in the form."""
+    texts = texts_of(study)
+    form.fill(texts)
+    ui.update_select("example", selected=example)
+    ui.update_radio_buttons("question", selected=likely_question(study))
+    await session.send_custom_message("reveal", {"ids": form.stated_ids(texts)})
+
+
+@contextmanager
+def by_its_own_name(file: FileInfo) -> Iterator[None]:
+    """Messages name an upload as the visitor does, and not by its place on the server."""
+    try:
+        yield
+    except lp.InputError as error:
+        renamed = (Problem(p.key, p.message.replace(file["datapath"], file["name"])) for p in error.problems)
+        raise lp.InputError(renamed) from None
+
+
+def opening_server(inputs: Inputs, session: Session, executor: Executor) -> None:
+    reading: Job[lp.Study] = Job(session, executor)
+
+    @reactive.effect
+    @reactive.event(inputs.example, ignore_init=True)
+    async def open_example() -> None:
+        if inputs.example() in lp.list_examples().titles:
+            reading.stop()
+            await open_study(session, lp.load(f"example:{inputs.example()}"), example=inputs.example())
+
+    @reactive.effect
+    def read_upload() -> None:
+        (file,) = inputs.study_file()
+
+        def read(_: Progress) -> lp.Study:
+            with by_its_own_name(file):
+                return lp.load(file["datapath"])
+
+        reading.start(read)
+
+    @reactive.effect
+    async def open_upload() -> None:
+        state = reading.state()
+        await mark(session, "upload", [Problem("study_file", problem.message) for problem in state.problems])
+        if state.result is not None:
+            await open_study(session, state.result)

@@ -1,0 +1,35 @@
+"""The questions that the page answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import longplan as lp
+
+
+@dataclass(frozen=True)
+class Question:
+    """``finds`` lists the keys whose fields the answer overrides."""
+
+    label: str
+    solve: Callable[[lp.Study], lp.PlanResult]
+    finds: tuple[str, ...] = ()
+
+
+QUESTIONS = {
+    "n": Question("How many people?", lp.sample_size, ("design.n",)),
+    "power": Question("How much power?", lp.power),
+    "repeats": Question("How many visits?", lp.repeats, ("design.repeats",)),
+    "effect": Question("How small an effect?", lp.detectable_effect, ("effect.coefficient",)),
+    "optimize": Question("Best for the money?", lp.optimize, ("design.n", "design.repeats")),
+}
+
+
+def likely_question(study: lp.Study) -> str:
+    """The question that a study seems to ask, by what it leaves out."""
+    if study.cost is not None and (study.cost.budget is not None or study.stated_repeats is None):
+        return "optimize"
+    if study.design.n is None:
+        return "n"
+    if study.stated_repeats is None:
+        return "repeats"
+    return "effect" if study.stated_coefficient is None else "power"

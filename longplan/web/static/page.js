@@ -1,0 +1,57 @@
+// What the page does without asking the server: showing fields that apply, and marking those at fault.
+"use strict";
+
+function reveal(element) {
+  for (let fold = element?.closest("details"); fold; fold = fold.parentElement.closest("details")) {
+    fold.open = true;
+  }
+}
+
+function showWhatApplies() {
+  for (const element of document.querySelectorAll("[data-when]")) {
+    const input = document.getElementById(element.dataset.when);
+    const value = input.value ?? input.querySelector(":checked").value;
+    element.hidden = !element.dataset.is.split(" ").includes(value);
+  }
+}
+
+// Each group of problems (the study's, an upload's, a run's) replaces only its own earlier messages.
+function markProblems({ group, messages }) {
+  document.querySelectorAll(`.problem [data-group="${group}"]`).forEach((line) => line.remove());
+  for (const { id, text } of messages) {
+    const slot = document.getElementById(`${id}-problem`);
+    if (slot) {
+      const line = document.createElement("div");
+      line.dataset.group = group;
+      line.textContent = text;
+      slot.append(line);
+      reveal(slot);
+    }
+  }
+  for (const slot of document.querySelectorAll(".problem")) {
+    const input = document.getElementById(slot.id.replace(/-problem$/, ""));
+    input.setAttribute("aria-invalid", slot.hasChildNodes());
+    input.setAttribute("aria-describedby", `${slot.id} ${input.id}-hint`);
+  }
+}
+
+// The server would refuse the file too, but only after the wait for it to be sent.
+function refuseLargeFile(event) {
+  const box = event.target.closest("[data-most-bytes]");
+  if (!box) return;
+  const tooLarge = event.target.files?.[0]?.size > Number(box.dataset.mostBytes);
+  markProblems({ group: "size", messages: tooLarge ? [{ id: event.target.id, text: box.dataset.tooLarge }] : [] });
+  if (tooLarge) {
+    event.stopPropagation();
+    event.target.value = "";
+  }
+}
+
+const revealAll = (ids) => ids.forEach((id) => reveal(document.getElementById(id)));
+
+document.addEventListener("change", refuseLargeFile, { capture: true });
+$(document).on("shiny:inputchanged", showWhatApplies);
+Shiny.addCustomMessageHandler("problems", markProblems);
+Shiny.addCustomMessageHandler("reveal", ({ ids }) => revealAll(ids));
+revealAll(document.getElementById("form").dataset.stated.split(" "));
+showWhatApplies();

@@ -1,0 +1,87 @@
+import io
+import json
+from pathlib import Path
+
+import pytest
+
+import longplan as lp
+from longplan.cli import main
+from longplan.files.examples import example_text
+
+
+@pytest.fixture
+def new(tmp_path, monkeypatch):
+    """Run ``longplan new`` in an empty folder, with answers separated by bars."""
+    monkeypatch.chdir(tmp_path)
+
+    def new(answers, *arguments):
+        monkeypatch.setattr("sys.stdin", io.StringIO(answers.replace("|", "\n")))
+        return main(["new", *arguments])
+
+    return new
+
+
+def test_the_papers_study_by_questions(new):
+    subject, visits, people = "Lungs|FEV1|||", "6||18||", "|79%|10||"
+    effect, covariance = "2|3.5086|-0.0786|-18.2%|10%|", "4|0.34|0.877|0.36|-0.32|"
+    assert new(subject + visits + people + effect + covariance + "|0.9||", "lungs.toml") == 0
+    expected = {"title": "Lungs", "labels.outcome": "FEV1", "labels.exposure": None}
+    assert lp.load("lungs.toml") == lp.load("example:lung-function", expected)
+
+
+def test_spacing_dropout_and_costs(new):
+    assert new("||||4|spacing|2|0.3|100|||2|3||-0.2|0.1|dex|1|2|0.8||80|20|5000|||") == 0
+    study = lp.load("study.toml")
+    assert (study.design.spacing, study.effect.over, study.dropout.by) == (2, 8, 8)
+    assert study.covariance == lp.DampedExponential(variance=1, correlation=0.8, damping=0.5, lag=2)
+    assert study.cost == lp.Cost(first_visit=80, ratio=20, budget=5000)
+
+
+def test_a_single_visit(new):
+    assert new("|||cmd|0|||||0.5|1|||||") == 0
+    # Two groups compared once: 4 (1.960 + 0.842)² / 0.5² = 125.6.
+    assert lp.sample_size(lp.load("study.toml")).n == 126
+
+
+def test_bad_answers_are_explained_and_asked_again(new, capsys):
+    assert new('|||9||0||||||79|0,79|"79%"||||0.5||1|||0.01||0.9|', "--json") == 0
+    output = capsys.readouterr()
+    study = json.loads(output.out)["study"]
+    assert (study["design"]["prevalence"], study["analysis"]["power"]) == (0.79, 0.9)
+    for complaint in (
+        "from 1 to 3",
+        "from 1 to 2,000",
+        "write 0.79",
+        "decimal comma",
+        "no default",
+        "chance",
+    ):
+        assert complaint in " ".join(output.err.split())
+
+
+def test_input_that_ends_early_writes_nothing(new, capsys):
+    assert new("A title|") == 2
+    assert "input ended" in capsys.readouterr().err
+    assert not list(Path().iterdir())
+
+
+def test_a_file_is_replaced_only_by_force(new, capsys):
+    Path("study.toml").write_text("mine")
+    assert new("") == 2
+    assert capsys.readouterr().out == "", "it refuses before it asks anything"
+    assert new("", "--example", "rare-exposure") == 2
+    assert Path("study.toml").read_text() == "mine"
+    assert new("", "example:rare-exposure", "--force") == 0
+    assert Path("study.toml").read_text(encoding="utf-8") == example_text("rare-exposure")
+
+
+def test_listing_examples(new, capsys):
+    assert new("", "--list", "--json") == 0
+    examples = json.loads(capsys.readouterr().out)["examples"]
+    assert {"name": "lung-function", "title": "Smoking and lung function"} in examples
+
+
+def test_serve_without_its_extra_says_what_to_install(monkeypatch, capsys):
+    monkeypatch.setattr("longplan.api.starting.find_spec", lambda name: None)
+    assert main(["serve"]) == 2
+    assert '".[web]"' in capsys.readouterr().err
