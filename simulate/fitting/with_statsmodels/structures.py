@@ -1,0 +1,209 @@
+"""The fitted covariances, as plain matrices of parameters that may take any value.
+
+Variances are squares and the damping is a squared sine. A boundary is then an ordinary stationary point, at
+which the parameter moves neither the likelihood nor the standard error: it is held fixed without a special
+case, as in lmerTest.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.covariance import Covariance
+from simulate.fitting.with_statsmodels.sample import Panel, Sample
+
+# A standard deviation or a correlation below this is 0: lme4's rule for a singular fit.
+NEGLIGIBLE = 1e-4
+
+
+class Structure(ABC):
+    """A family of covariances for one sample, in its standardised units."""
+
+    @abstractmethod
+    def starts(self) -> list[Floats]:
+        """Parameters to search from, the most promising first."""
+
+    @abstractmethod
+    def sigma(self, parameters: Floats, panel: Panel) -> Floats:
+        """Σ, shape (people, m, m), or (1, m, m) where the panel's people share it."""
+
+    @abstractmethod
+    def chain(self, parameters: Floats, panel: Panel, slope: Floats) -> Floats:
+        """A function's gradient in the parameters, from its symmetric gradient in `sigma`."""
+
+    @abstractmethod
+    def on_boundary(self, parameters: Floats) -> bool: ...
+
+    @abstractmethod
+    def described(self, parameters: Floats) -> dict[str, float | Floats]:
+        """The covariance under the study file's keys, in the cohort's own units."""
+
+
+def _lower(entries: Floats, size: int) -> Floats:
+    matrix = np.zeros((size, size))
+    matrix[np.tril_indices(size)] = entries
+    return matrix
+
+
+def _share_between(sample: Sample) -> float:
+    """A rough correlation of one person's measurements, to start from."""
+    steps = np.diff(sample.y)[np.diff(sample.person) == 0]
+    return float(np.clip(1 - np.mean(steps**2) / 2, 0.1, 0.999)) if len(steps) else 0.5
+
+
+class RandomEffects(Structure):
+    """σ²I + Z L L'Z', with one or two columns in Z. The parameters are σ and the lower triangle of L."""
+
+    def __init__(self, sample: Sample, effects: int) -> None:
+        self.sample, self.effects = sample, effects
+        self.centre, self.spread = sample.time.mean(), sample.time.std() or 1.0
+
+    def z(self, time: Floats) -> Floats:
+        return ((time[..., None] - self.centre) / self.spread) ** np.arange(self.effects)
+
+    def factor(self, parameters: Floats) -> Floats:
+        return _lower(parameters[1:], self.effects)
+
+    def starts(self) -> list[Floats]:
+        share = _share_between(self.sample)
+        within, between = np.sqrt([1 - share, share])
+        if self.effects == 1:
+            return [np.array([within, between]), np.array([1.0, 0.05]), np.array([within / 3, 1.0])]
+        slopes = [(0.0, 0.3), (0.7, 0.1), (-0.7, 0.1)]
+        return [*(np.array([within, between, *s]) for s in slopes), np.array([within / 5, 1.0, 0.0, 1.0])]
+
+    def sigma(self, parameters: Floats, panel: Panel) -> Floats:
+        loadings = self._panel_z(panel) @ self.factor(parameters)
+        return parameters[0] ** 2 * np.eye(panel.rows.shape[1]) + loadings @ loadings.mT
+
+    def _panel_z(self, panel: Panel) -> Floats:
+        return self.z(panel.time if self.effects == 2 else panel.time[:1])
+
+    def chain(self, parameters: Floats, panel: Panel, slope: Floats) -> Floats:
+        z = self._panel_z(panel)
+        in_factor = (z.mT @ slope @ z).sum(0) @ self.factor(parameters)
+        return (
+            2 * np.r_[parameters[0] * np.einsum("ijj", slope).sum(), in_factor[np.tril_indices(self.effects)]]
+        )
+
+    def on_boundary(self, parameters: Floats) -> bool:
+        smallest = np.linalg.svd(self.factor(parameters), compute_uv=False)[-1]
+        return bool(smallest < NEGLIGIBLE * abs(parameters[0]) or abs(parameters[0]) < NEGLIGIBLE * smallest)
+
+    def described(self, parameters: Floats) -> dict[str, float | Floats]:
+        residual = (self.sample.scale * parameters[0]) ** 2
+        factor = self.sample.scale * self.factor(parameters)
+        if self.effects == 1:
+            between = factor.item() ** 2
+            return {"variance": residual + between, "correlation": between / (residual + between)}
+        intercept, slope = np.array([[1, -self.centre / self.spread], [0, 1 / self.spread]]) @ factor
+        sizes = np.linalg.norm(intercept) * np.linalg.norm(slope)
+        return {
+            "residual_variance": residual,
+            "intercept_variance": intercept @ intercept,
+            "slope_variance": slope @ slope,
+            "intercept_slope_correlation": np.clip(intercept @ slope / sizes, -1, 1) if sizes else 0.0,
+        }
+
+
+class Decaying(Structure):
+    """σ²exp(−λ·gap^θ), with gaps in units of the median step between visits.
+
+    The parameters are log σ², log λ and, where the correlation is damped, u with θ = sin²u. Else θ = 1.
+    """
+
+    def __init__(self, sample: Sample, damped: bool) -> None:
+        self.sample, self.damped = sample, damped
+        steps = np.abs(np.diff(sample.time)[np.diff(sample.person) == 0])
+        self.step = float(np.median(steps)) if len(steps) else 1.0
+        self.shortest = steps.min(initial=self.step) / self.step
+
+    def _damping(self, parameters: Floats) -> float:
+        return np.sin(parameters[2]) ** 2 if self.damped else 1.0
+
+    def _decay(self, parameters: Floats, panel: Panel) -> tuple[Floats, Floats]:
+        """λ·gap^θ and log gap, both 0 on the diagonal."""
+        gaps = np.abs(panel.elapsed[:, :, None] - panel.elapsed[:, None, :]) / self.step
+        diagonal = np.eye(gaps.shape[1])
+        log_gaps = np.log(gaps + diagonal)
+        return (1 - diagonal) * np.exp(parameters[1] + self._damping(parameters) * log_gaps), log_gaps
+
+    def starts(self) -> list[Floats]:
+        rate = np.log(-np.log(_share_between(self.sample)))
+        if self.damped:
+            return [np.array([0.0, *start]) for start in [(rate, 0.7), (rate, 0.1), (rate, 1.5), (1.5, 1.2)]]
+        return [np.array([0.0, rate]), np.array([0.0, 1.5])]
+
+    def sigma(self, parameters: Floats, panel: Panel) -> Floats:
+        return np.exp(parameters[0] - self._decay(parameters, panel)[0])
+
+    def chain(self, parameters: Floats, panel: Panel, slope: Floats) -> Floats:
+        decay, log_gaps = self._decay(parameters, panel)
+        weighted = slope * np.exp(parameters[0] - decay)
+        gradient = [weighted.sum(), -np.vdot(weighted, decay)]
+        if self.damped:
+            gradient.append(-np.vdot(weighted, decay * log_gaps) * np.sin(2 * parameters[2]))
+        return np.array(gradient)
+
+    def _correlation(self, parameters: Floats, gap: float) -> float:
+        return np.exp(-np.exp(parameters[1]) * gap ** self._damping(parameters))
+
+    def on_boundary(self, parameters: Floats) -> bool:
+        independent = self._correlation(parameters, self.shortest) < NEGLIGIBLE
+        return bool(independent or (self.damped and abs(np.sin(2 * parameters[2])) < NEGLIGIBLE))
+
+    def described(self, parameters: Floats) -> dict[str, float | Floats]:
+        return {
+            "variance": np.exp(parameters[0]) * self.sample.scale**2,
+            "correlation": self._correlation(parameters, 1 / self.step),
+        } | ({"damping": self._damping(parameters)} if self.damped else {})
+
+
+class Unstructured(Structure):
+    """L L', with a row for each visit. The parameters are the lower triangle of L."""
+
+    def __init__(self, sample: Sample, visits: int) -> None:
+        self.sample, self.visits = sample, visits
+
+    def starts(self) -> list[Floats]:
+        share = _share_between(self.sample)
+        return [np.linalg.cholesky(share + (1 - share) * np.eye(self.visits))[np.tril_indices(self.visits)]]
+
+    def sigma(self, parameters: Floats, panel: Panel) -> Floats:
+        loadings = _lower(parameters, self.visits)[panel.visit]
+        return loadings @ loadings.mT
+
+    def chain(self, parameters: Floats, panel: Panel, slope: Floats) -> Floats:
+        gradient = np.zeros((self.visits, self.visits))
+        np.add.at(gradient, panel.visit, 2 * slope @ _lower(parameters, self.visits)[panel.visit])
+        return gradient[np.tril_indices(self.visits)]
+
+    def on_boundary(self, parameters: Floats) -> bool:
+        return bool(np.abs(np.diag(_lower(parameters, self.visits))).min() < NEGLIGIBLE)
+
+    def described(self, parameters: Floats) -> dict[str, float | Floats]:
+        factor = self.sample.scale * _lower(parameters, self.visits)
+        return {"matrix": factor @ factor.T}
+
+
+def known_sigma(covariance: Covariance, sample: Sample, panel: Panel) -> Floats:
+    """The true Σ of a panel, in the sample's units."""
+    residual = covariance.residual(panel.elapsed)
+    if covariance.visits is not None:
+        residual = residual[panel.visit[:, :, None], panel.visit[:, None, :]]
+    z = panel.time[..., None] ** np.arange(2)
+    return (residual + z @ covariance.random_effects() @ z.mT) / sample.scale**2
+
+
+def structure_of(name: str, sample: Sample, visits: int) -> Structure:
+    families: dict[str, Callable[[Sample], Structure]] = {
+        "cs": partial(RandomEffects, effects=1),
+        "rs": partial(RandomEffects, effects=2),
+        "ar1": partial(Decaying, damped=False),
+        "dex": partial(Decaying, damped=True),
+        "matrix": partial(Unstructured, visits=visits),
+    }
+    return families[name](sample)

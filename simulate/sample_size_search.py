@@ -1,0 +1,193 @@
+"""The N at which simulated power reaches the target."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from planner.errors import UnreachableError
+from planner.limits import MAX_MEASUREMENTS, MAX_PARTICIPANTS
+from planner.sizing import fewest_participants, smallest_n
+from planner.solvers import sample_size
+from planner.study import Study
+from simulate.execution import Execution, Progress
+from simulate.feasibility import check_simulable
+from simulate.measures import Measure, measure
+from simulate.power_curve import Point, PowerCurve
+from simulate.run_series import RunSeries
+from simulate.runner import Run
+
+# A round runs this many sizes. Scouting rounds are short; the last gives each size half the replicates asked for.
+POINTS = 5
+SCOUTING_REPLICATES = 300
+# A round moves N by at most this factor, and the search looks no further than this multiple of the formula's N.
+LONGEST_MOVE = 4
+FURTHEST = 32
+MOST_ROUNDS = 20
+# The confirming run refutes an N when its power is this many standard errors below the target.
+REFUTING_ERRORS = 3
+MOST_CONFIRMATIONS = 6
+
+
+@dataclass(frozen=True)
+class Search:
+    """The N found, between the ends of its 95% Monte Carlo interval.
+
+    Attributes
+    ----------
+    analytic_n
+        Where the search started: the N of the finite prediction, which ignores departures from the plan.
+    points
+        The runs to which the last power curve was fitted.
+    run
+        The confirming run at ``n``, which has the seed asked for. The other runs have seeds derived from it.
+    """
+
+    n: int
+    low: int
+    high: int
+    analytic_n: int
+    points: tuple[Point, ...]
+    run: Run
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        curve = [point.to_dict() for point in self.points]
+        return {"n_low": self.low, "n_high": self.high, "n_analytic": self.analytic_n, "curve": curve}
+
+
+@dataclass
+class _Explorer:
+    """Runs the study at sizes from ``least`` to ``most``, and remembers what it found."""
+
+    study: Study
+    seed: int
+    replicates: int
+    series: RunSeries
+    least: int
+    most: int
+    points: list[Point] = field(default_factory=list)
+    runs: int = 0
+
+    @property
+    def target(self) -> float:
+        return self.study.analysis.power
+
+    def allowed(self, n: float) -> int:
+        return min(max(math.ceil(n), self.least), self.most)
+
+    def run(self, n: int, replicates: int, seed: int) -> Run:
+        return self.series.run(self.study.replace({"design.n": n}), replicates, seed)
+
+    def survey(self, centre: int, replicates: int) -> tuple[list[int], list[Point]]:
+        """Run sizes around ``centre``, far enough apart for their powers to differ by more than chance.
+
+        Returns the sizes, and all the points so far that lie among them.
+        """
+        ratio = max(1 + 8 / math.sqrt(replicates), 1.05, 1 + 1 / centre)
+        sizes = sorted({self.allowed(round(n)) for n in centre * ratio ** np.linspace(-1, 1, POINTS)})
+        self.series.expected = self.series.done + len(sizes) * replicates + self.replicates
+        for n in sizes:
+            self.runs += 1
+            seed = int(np.random.SeedSequence([self.seed, self.runs]).generate_state(1)[0])
+            run = self.run(n, replicates, seed)
+            if not run.gave_up and len(run) > (measures := measure(run)).failed:
+                self.points.append(Point(n, len(run) - measures.failed, measures.power))
+        return sizes, sorted((p for p in self.points if sizes[0] <= p.n <= sizes[-1]), key=lambda p: p.n)
+
+    def locate(self, start: int) -> tuple[list[int], list[Point]]:
+        """Low, N and high from a curve whose points lie either side of the target, and those points."""
+        careful = max(SCOUTING_REPLICATES, self.replicates // 2)
+        centre, effort = start, SCOUTING_REPLICATES
+        for _ in range(MOST_ROUNDS):
+            sizes, near = self.survey(centre, effort)
+            crossing = self._crossing(centre, near)
+            low, n, high = (self.allowed(value) for value in crossing)
+            if crossing[0] > self.most == sizes[-1]:
+                raise self._out_of_reach(f"even with {self.most:,} people, the most that the search tries")
+            if sizes[0] <= n <= sizes[-1]:
+                if effort == careful and crossing[1] <= self.most:
+                    return [low, n, high], near
+                effort = careful
+            centre = self.allowed(np.clip(n, centre / LONGEST_MOVE, centre * LONGEST_MOVE))
+        raise self._out_of_reach(f"at any N that {MOST_ROUNDS} rounds of search could settle on")
+
+    def _crossing(self, centre: int, near: list[Point]) -> list[float]:
+        """Where the points give no rising curve, a step towards the target."""
+        if len({point.n for point in near}) > 1 and (curve := PowerCurve.through(near)).rises:
+            return list(curve.crossing(self.target))
+        above = bool(near) and near[0].power.estimate >= self.target
+        return [centre / LONGEST_MOVE if above else centre * LONGEST_MOVE] * 3
+
+    def _out_of_reach(self, where: str) -> UnreachableError:
+        lead = f"Simulated power does not reach {self.target:.4g} {where}"
+        if not self.points:
+            return UnreachableError(f"{lead}: most fits fail. Fit a simpler covariance.", 0.0)
+        best = max(self.points, key=lambda point: point.power.low)
+        return UnreachableError(
+            f"{lead}. The best was {best.power.estimate:.1%}, at N = {best.n:,}. A departure in [simulation] "
+            "may hide or reverse the effect: longplan simulate shows the bias.",
+            best.power.estimate,
+            {"limited_by": "max_n"},
+        )
+
+    def confirm(self, n: int, high: int) -> Run:
+        """Run ``n`` afresh. While that refutes it, as a saw-toothed curve can, go up by growing steps."""
+        step = max(1, (high - n) // 2)
+        for _ in range(MOST_CONFIRMATIONS):
+            self.series.expected = self.series.done + self.replicates
+            run = self.run(n, self.replicates, self.seed)
+            if not self._refutes(measure(run).power, len(run)):
+                return run
+            n, step = self.allowed(n + step), 2 * step
+        raise self._out_of_reach(f"in {MOST_CONFIRMATIONS} confirming runs")
+
+    def _refutes(self, power: Measure, replicates: int) -> bool:
+        return power.estimate < self.target - REFUTING_ERRORS * math.sqrt(
+            self.target * (1 - self.target) / replicates
+        )
+
+
+def _notes(study: Study, found: int, confirmed: int, least: int) -> tuple[str, ...]:
+    notes = []
+    if confirmed != found:
+        notes.append(
+            f"The power curve gave N = {found:,}, but fresh replicates fell short there, so N was raised."
+        )
+    if confirmed == least:
+        notes.append(
+            f"{least:,} is the fewest people who can be analysed, so the target power does not set N."
+        )
+    if study.design.allocation == "fixed":
+        notes.append(
+            "Under fixed allocation, power jumps each time that the smaller group gains a person. The curve "
+            "smooths over the jumps, so a slightly smaller N may also do."
+        )
+    return tuple(notes)
+
+
+def search(
+    study: Study,
+    *,
+    replicates: int,
+    seed: int,
+    execution: Execution | None = None,
+    progress: Progress | None = None,
+) -> Search:
+    """Find N from a power curve fitted near the analytic answer, and confirm it with fresh replicates.
+
+    Raises `UnreachableError` when no N within the search's reach has the target power.
+    """
+    by_formula = sample_size(study.replace({"analysis.method": "wald"}))
+    repeats = by_formula.repeats
+    start = smallest_n(study, repeats, by_formula.coefficient, "finite") or by_formula.n
+    check_simulable(study.replace({"design.n": start}))
+    least = fewest_participants(study, repeats)
+    most = min(FURTHEST * start, MAX_PARTICIPANTS, MAX_MEASUREMENTS // (repeats + 1))
+    explorer = _Explorer(study, seed, replicates, RunSeries(execution, progress), least, most)
+    (low, found, high), points = explorer.locate(start)
+    run = explorer.confirm(found, high)
+    n = run.study.required_n()
+    low = low if n == found else found + 1
+    return Search(n, low, max(high, n), start, tuple(points), run, _notes(study, found, n, least))
