@@ -15,6 +15,10 @@ from planner.study import Study
 ROUNDING = 1e-12
 # The people that each closed formula sets aside: Lachin's has N − 1 where Wald's has N.
 SET_ASIDE = {"wald": 0, "lachin": 1}
+# With fewer people than this in a group, a z or ML test rejects far too often, and its power can fall as N
+# grows. An N that small is accepted only if the next so many sizes reach the target too.
+_STEADY_GROUP = 4
+_LOOK_AHEAD = 50
 
 
 def meets_target(study: Study, power: float) -> bool:
@@ -82,7 +86,14 @@ def smallest_n(study: Study, repeats: int, coefficient: float, method: str, exce
     def passes(n: int) -> bool:
         return meets_target(study, predict(study, n, repeats, coefficient, method))
 
-    return first_passing(passes, n + excess, least, MAX_PARTICIPANTS)
+    found = first_passing(passes, n + excess, least, MAX_PARTICIPANTS)
+    steady = math.ceil(_STEADY_GROUP / min(study.design.prevalence, 1 - study.design.prevalence))
+    while found and found < steady:
+        larger = range(min(steady, found + _LOOK_AHEAD, MAX_PARTICIPANTS), found, -1)
+        if (dip := next((n for n in larger if not passes(n)), None)) is None:
+            break
+        found = first_passing(passes, dip + 1, dip + 1, MAX_PARTICIPANTS)
+    return found
 
 
 def cost_per_person(study: Study, cost: Cost, repeats: int) -> float:

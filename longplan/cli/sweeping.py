@@ -45,7 +45,8 @@ def _values(item: str) -> list[Any]:
     return [float(first + i * step) for i in range(int((last - first) / step) + 1)]
 
 
-def _varied(options: list[str]) -> dict[str, list[Any]]:
+def parse_vary(options: list[str]) -> dict[str, list[Any]]:
+    """The keys and values that ``--vary`` options ask for, as `sweep` takes them."""
     vary: dict[str, list[Any]] = {}
     for option in options:
         name, equals, text = option.partition("=")
@@ -88,7 +89,7 @@ def sweep(
         if not output.lower().endswith(".csv"):
             raise InputError(f"{output} would hold CSV, so its name must end in .csv.", "output")
         check_writable(output, overwrite=force)
-    result = lp.sweep(read_study(study, settings), _varied(vary), solve=solve)
+    result = lp.sweep(read_study(study, settings), parse_vary(vary), solve=solve)
     if output is not None:
         write_atomically(output, csv_text(result.to_frame()), overwrite=force)
     if as_csv:

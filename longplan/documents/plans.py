@@ -23,9 +23,9 @@ def plan_blocks(plan: Plan) -> list[Block]:
     """All that a planning command prints."""
     title = "A design for several scenarios" if plan.scenarios else plan.asked.title
     blocks: list[Block] = [Heading(title, 1)] if title else []
-    blocks += [Callout(_answer(plan)), Facts(list(_design(plan)))]
-    blocks += [*_runners_up(plan), *_scenarios(plan), *_predictions(plan)]
-    blocks += [Heading("What the inputs imply"), Facts(list(_implied(plan)))]
+    blocks += [Callout(_answer(plan)), Facts(list(design_facts(plan)))]
+    blocks += [*runners_up(plan), *_scenarios(plan), *_predictions(plan)]
+    blocks += [Heading("What the inputs imply"), Facts(list(implied_facts(plan)))]
     if plan.notes:
         blocks += [Heading("Notes"), Bullets(plan.notes)]
     return blocks
@@ -74,7 +74,7 @@ def _effect(plan: Plan) -> str:
     return f"{text} (a change of {share} of the exposed baseline mean, over {number(plan.asked.change_span)})"
 
 
-def _design(plan: Plan) -> Iterator[tuple[str, str]]:
+def design_facts(plan: Plan) -> Iterator[tuple[str, str]]:
     study = plan.asked
     about = "about " if study.design.allocation == "random" else ""
     groups = f"{about}{count(plan.n_exposed)} exposed and {count(plan.n_unexposed)} unexposed"
@@ -115,7 +115,7 @@ def _test(study: Study) -> str:
     return f"{sides} {statistic} test at the {percent(analysis.alpha, None)} level"
 
 
-def _implied(plan: Plan) -> Iterator[tuple[str, str]]:
+def implied_facts(plan: Plan) -> Iterator[tuple[str, str]]:
     study = plan.asked
     yield "Tested", f"{_HYPOTHESES[study.effect.hypothesis]}, by a {_test(study)}"
     yield "Effect", _effect(plan)
@@ -132,7 +132,7 @@ def _cells(design: Candidate) -> list[str]:
     return [count(design.n), count(design.repeats), percent(design.power, 2), _money(design.cost)]
 
 
-def _runners_up(plan: Plan) -> Iterator[Block]:
+def runners_up(plan: Plan) -> Iterator[Block]:
     if plan.runners_up:
         designs = enumerate((plan.candidates[0], *plan.runners_up), 1)
         yield Heading("The best design and its runners-up")

@@ -1,0 +1,123 @@
+import json
+from itertools import count, product
+
+import numpy as np
+import pytest
+from studies import LUNG_COVARIANCES, lung, small
+
+import longplan as lp
+
+COSTS = {"cost__first_visit": 80, "cost__ratio": 20, "cost__budget": 100_000}
+SOLVERS = {
+    "power": lp.power,
+    "n": lp.sample_size,
+    "repeats": lp.repeats,
+    "effect": lp.detectable_effect,
+    "optimize": lp.optimize,
+}
+
+
+def column(table, name):
+    return [row[name] for row in table.rows]
+
+
+@pytest.mark.parametrize("solve", SOLVERS)
+@pytest.mark.parametrize("method", ["wald", "finite"])
+def test_each_row_is_the_answer_for_its_own_study(solve, method):
+    study = lung(design__n=1500, design__max_repeats=7, analysis__method=method, **COSTS)
+    vary = {"entry.sd": [0, 10], "design.prevalence": np.array([0.5, 0.7])}
+    rows = lp.sweep(study, vary, solve=solve).rows
+    for row, values in zip(rows, product(*vary.values()), strict=True):
+        changes = dict(zip(vary, values, strict=True))
+        alone = SOLVERS[solve](lp.Study.from_dict(study.to_dict(), changes)).to_dict()
+        answers = {name: alone[name] for name in ("n", "repeats", "power", "coefficient", "cost")}
+        assert row.items() >= (changes | answers | {"status": "ok"}).items()
+
+
+def test_cells_with_no_solution_are_marked_and_do_not_stop_the_rest():
+    table = lp.sweep(lung("cs", "cmd"), {"design.n": [133, -1, float("nan"), 146]}, solve="repeats")
+    assert column(table, "status") == ["unreachable", "invalid", "invalid", "ok"]
+    assert column(table, "repeats") == [None, None, None, 6]
+    assert table.rows[0]["max_power"] == pytest.approx(0.88106, abs=1e-5)
+    assert "design.n = -1 is not allowed" in table.rows[1]["message"]
+    assert "unreachable: 88.1% at most" in str(table)
+    assert json.loads(json.dumps(table.to_dict(), allow_nan=False)) == table.to_dict()
+
+
+def test_the_frame_keeps_whole_numbers_whole_beside_gaps():
+    frame = lp.sweep(lung(), {"effect.change_difference": ["10%", 0]}).to_frame()
+    assert frame["effect.change_difference"].tolist() == [0.1, 0]
+    assert (str(frame["n"].dtype), frame["n"][0], frame["n"].isna().tolist()) == (
+        "Int64",
+        1305,
+        [False, True],
+    )
+
+
+def test_whole_tables_can_be_varied():
+    typed = lp.CompoundSymmetry(variance=0.3214, correlation=0.857)
+    table = lp.sweep(lung(), {"covariance": [typed, LUNG_COVARIANCES["dex"]]})
+    assert column(table, "n") == [918, 1330]
+
+
+def test_a_structure_takes_only_its_own_keys():
+    table = lp.sweep(
+        lung("dex"), {"covariance.structure": ["cs", "ar1", "dex"], "covariance.damping": [0, 1]}
+    )
+    cs, also_cs, ar1, also_ar1, undamped, damped = column(table, "n")
+    assert cs == also_cs == undamped < ar1 == also_ar1 == damped
+
+
+@pytest.mark.parametrize(
+    ("vary", "solve", "words"),
+    [
+        ({"design.prevalance": [0.5]}, "n", "Did you mean design.prevalence"),
+        ({"ratio": [5]}, "n", "Did you mean cost.ratio"),
+        ({"design.n": [100]}, "n", "solves for it"),
+        ({"effect.change_difference": [0.1]}, "effect", "solves for it"),
+        ({"entry.sd": []}, "n", "no values"),
+        ({"entry.sd": "0,10"}, "n", "no values"),
+        ({}, "n", "Nothing is varied"),
+        ({"entry.sd": [0]}, "size", "must be one of"),
+        ({"entry.sd": range(1000), "entry.mean": range(101)}, "n", "limit of 100,000 cells"),
+        ({"entry.sd": count()}, "n", "limit of 100,000 cells"),
+    ],
+)
+def test_refused_before_any_cell_is_solved(vary, solve, words):
+    solved = []
+    with pytest.raises(lp.InputError, match=words):
+        lp.sweep(lung(), vary, solve=solve, progress=lambda done, total: solved.append(done))
+    assert solved == []
+
+
+def test_a_sweep_with_no_valid_cell_is_bad_input():
+    with pytest.raises(lp.InputError, match=r"design\.n is missing"):
+        lp.sweep(lung(), {"entry.sd": [0, 10]}, solve="power")
+
+
+def test_a_schedule_that_moves_the_effect_or_the_slopes_is_pointed_out():
+    def notes(study):
+        return " ".join(lp.sweep(study, {"design.follow_up": [9, 18], "effect.baseline_mean": [3, 4]}).notes)
+
+    assert "moves the coefficient" in notes(lung())
+    assert "moves the slope variance" in notes(lung())
+    assert notes(lung("cs", effect__over=18)) == ""
+
+
+@pytest.mark.parametrize(
+    ("vary", "words"),
+    [
+        ({"entry.correlation": [0, 0.5]}, "entry.correlation has no effect"),
+        ({"simulation.errors": ["normal", "skewed"]}, "ignore simulation.errors"),
+        ({"design.repeats": [1, 2]}, "fewer than 40 people in a group"),
+    ],
+)
+def test_notes(vary, words):
+    assert words in " ".join(lp.sweep(small(), vary).notes)
+
+
+def test_a_wald_sweep_never_computes_the_finite_prediction(monkeypatch):
+    monkeypatch.setattr("planner.power.finite_power", None)
+    table = lp.sweep(small(), {"design.repeats": [3]})
+    assert table.to_dict()["rows"][0]["n"] == 20
+    assert "80.7%" in str(table)
