@@ -19,6 +19,7 @@ __version__ = "0.1.0"
 # Each name is imported when first used, so that a quick question does not wait for pandas or matplotlib.
 # A public name stands twice: here, and below for type checkers and editors.
 _PUBLIC = {
+    "longplan.api.calibration": ["CalibrationResult", "calibrate"],
     "longplan.api.exporting": ["cohort"],
     "longplan.api.pilot_columns": ["pilot_columns"],
     "longplan.api.pilot_result": ["PilotResult"],
@@ -58,6 +59,8 @@ _PUBLIC = {
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 
 if TYPE_CHECKING:
+    from longplan.api.calibration import CalibrationResult as CalibrationResult
+    from longplan.api.calibration import calibrate as calibrate
     from longplan.api.exporting import cohort as cohort
     from longplan.api.pilot_columns import pilot_columns as pilot_columns
     from longplan.api.pilot_result import PilotResult as PilotResult

@@ -16,8 +16,8 @@ EFFECT_MULTIPLES = (0.5, 0.75, 1.0, 1.25, 1.5)
 SLOPE_VARIANCE_MULTIPLES = (0.5, 1.0, 2.0)
 # Steps on Fisher's z scale, which shrink near 1 as a correlation's uncertainty does.
 CORRELATION_STEPS = (-0.3, -0.15, 0.0, 0.15, 0.3)
-# A structure that contains the study's would match it exactly, and so reassure falsely. Its extra parameter is
-# therefore held at a modest value.
+# A structure that contains the study's would match it exactly, and so reassure falsely. Its extra parameter
+# is therefore held at a modest value.
 DAMPING = 0.25
 SLOPE_RELIABILITIES = (0.25, 0.5)
 

@@ -10,7 +10,7 @@ from planner.power import critical_z
 from simulate.fitting import Status
 from simulate.measures import Measures
 from simulate.runner import Run
-from simulate.verdict import MOST_FAILED
+from simulate.verdict import MOST_FAILED, with_interval
 
 NOTABLE_FAR_TAIL = 0.001
 # In empirical standard errors. A smaller bias hardly moves coverage.
@@ -27,7 +27,7 @@ def run_notes(plan: Plan, run: Run, measures: Measures) -> Iterator[str]:
 
 def inflated_size(run: Run, measures: Measures) -> str:
     """The warning for a test that rejects a true null too often."""
-    study, size = run.study, measures.size
+    study = run.study
     if run.null is not None and _is_biased(measures):
         advice = "The estimate is biased, and more people will not mend that."
     elif study.fitted_structure != study.covariance.structure and study.analysis.standard_error == "model":
@@ -37,8 +37,8 @@ def inflated_size(run: Run, measures: Measures) -> str:
     else:
         advice = ""
     return (
-        f"The test rejects a true null in {size.estimate:.1%} of cohorts (95% interval {size.low:.1%} to "
-        f"{size.high:.1%}), not {100 * study.analysis.alpha:g}%, so its power is not honest. {advice}"
+        f"The type I error is {with_interval(measures.size)}, not {100 * study.analysis.alpha:g}%. The test "
+        f"rejects a true null too often, so its power is not honest. {advice}"
     ).strip()
 
 

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from planner.arrays import Bools, Floats
 from planner.study import Study
-from simulate.cohorts import block_size, draw_block, draw_cohort
+from simulate.cohorts import block_size, draw_block
 from simulate.execution import Execution, Progress, Store
 from simulate.feasibility import check_simulable
 from simulate.fitting import Model, Status, fit
+from simulate.fitting.batched.capacity import working_numbers
 from simulate.significance import p_values
 
 COLUMNS = ("estimate", "se", "df", "p_value", "p_at_truth", "log_likelihood", "status")
@@ -88,20 +89,35 @@ def needs_null_run(study: Study) -> bool:
     return study.simulation.cohort_effect != 0 or study.simulation.dropout_hazard_ratio != 1
 
 
+def _block_size(study: Study) -> int:
+    return block_size(study.required_n(), study.required_repeats() + 1)
+
+
 def block_memory(study: Study) -> int:
     """Roughly, the bytes needed to draw and fit one block."""
     n, visits = study.required_n(), study.required_repeats() + 1
-    return BYTES_PER_MEASUREMENT * block_size(n, visits) * n * visits
+    own_visits = bool(study.simulation.time_scatter or study.simulation.missed_visits)
+    fitting = working_numbers(
+        Model.of(study), n, visits, own_visits=own_visits, dropout=study.dropout.happens
+    )
+    return BYTES_PER_MEASUREMENT * _block_size(study) * n * visits + 8 * fitting
 
 
 def _hopeless(failed: int, done: int) -> bool:
     return done >= FITS_BEFORE_GIVING_UP and 2 * failed > done
 
 
+def _unit_size(study: Study, engine: str) -> int:
+    """The replicates in a unit of work: a whole block, or one for an engine that takes seconds over each."""
+    return _block_size(study) if engine == "batched" else 1
+
+
 def _fit_unit(study: Study, seed: int, engine: str, unit: int, *, null: bool) -> Floats:
-    """Shape (columns, cohorts). A unit is a block for the batched engine, and else one cohort."""
-    draw = draw_block if engine == "batched" else draw_cohort
-    fits = fit(draw(study, seed, unit, null=null), Model.of(study), engine)
+    """Shape (columns, cohorts)."""
+    size = _unit_size(study, engine)
+    block, first = divmod(unit * size, _block_size(study))
+    cohorts = draw_block(study, seed, block, null=null).take(slice(first, first + size))
+    fits = fit(cohorts, Model.of(study), engine)
     effect = study.required_coefficient()
     test = partial(p_values, se=fits.se, df=fits.df, sides=study.analysis.sides, direction=effect)
     p_value = test(fits.estimate)
@@ -139,8 +155,7 @@ def run(
     bit. ``progress`` counts replicates. Ctrl-C raises `Interrupted`.
     """
     check_simulable(study)
-    batched = engine == "batched"
-    size = block_size(study.required_n(), study.required_repeats() + 1) if batched else 1
+    size = _unit_size(study, engine)
     table = np.empty((1 + needs_null_run(study), len(COLUMNS), replicates))
     units = (execution or Execution()).map(
         partial(_run_unit, study, seed, engine),
@@ -148,7 +163,7 @@ def run(
         progress=progress and (lambda done, _: progress(min(done * size, replicates), replicates)),
         checkpoint=checkpoint,
         memory=block_memory(study),
-        slow=not batched,
+        slow=engine != "batched",
     )
     done = failed = 0
     try:

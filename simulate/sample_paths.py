@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.arrays import Floats, Ints
 from planner.study import Study
 from simulate.cohorts import draw_cohort
 
@@ -28,6 +28,12 @@ class Group:
     mean_outcomes: Floats
 
 
+def _spread_over(people: Ints, wanted: int) -> Ints:
+    """A cohort lists its people by their last visit, so the first few would all be dropouts."""
+    places = np.linspace(0, len(people), min(wanted, len(people)), endpoint=False)
+    return people[places.astype(int)]
+
+
 def sample_paths(study: Study, seed: int) -> tuple[Group, Group]:
     """The unexposed and the exposed, drawn as the simulation draws them, dropout and departures included."""
     visits, prevalence = study.required_repeats() + 1, study.design.prevalence
@@ -38,7 +44,7 @@ def sample_paths(study: Study, seed: int) -> tuple[Group, Group]:
     drawn = study.replace(size | {"design.allocation": "fixed" if affordable else "random"})
     rows = draw_cohort(drawn, seed, 0).rows(0)
     times, offset = rows.entry + rows.elapsed, study.entry.mean if study.entry.staggered else 0.0
-    chosen = [np.unique(rows.person[rows.exposed == k])[:wanted] for k in (False, True)]
+    chosen = [_spread_over(np.unique(rows.person[rows.exposed == k]), wanted) for k in (False, True)]
     shown = times[np.isin(rows.person, np.concatenate(chosen))]
     ends, path = np.array([shown.min(), shown.max()]), study.mean_path(study.required_coefficient())
     unexposed, exposed = (

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from planner.limits import MAX_REPLICATES
+from planner.notes import percent
 from planner.study import Study
 from simulate.measures import Z_95, Measure, Measures
 
@@ -26,7 +27,7 @@ class Verdict:
     size_inflated
         Whether the whole interval of the type I error lies above 1.25α.
     replicates_needed
-        The replicates that would settle an inconclusive run if its estimate held, where some number would.
+        The replicates that would settle an inconclusive run on its present figures, where some number would.
     """
 
     word: str
@@ -60,10 +61,22 @@ def replicates_to_settle(estimate: float, predicted: float, tolerance: float) ->
     return step * math.ceil(least / step) if least <= MAX_REPLICATES else None
 
 
+def with_interval(share: Measure) -> str:
+    estimate, low, high = ("100%" if p == 1 else percent(p) for p in (share.estimate, share.low, share.high))
+    return f"{estimate} (95% interval {low} to {high})"
+
+
+def _replicates_needed(power: Measure, predicted: float, tolerance: float) -> int | None:
+    """While the prediction is still plausible, never fewer than confirming it would take."""
+    plausible = [power.estimate, predicted] if power.low <= predicted <= power.high else [power.estimate]
+    counts = [replicates_to_settle(value, predicted, tolerance) for value in plausible]
+    return None if None in counts else max(filter(None, counts))
+
+
 def _too_few(needed: int | None) -> str:
     if needed is None:
         return "The gap is so near the tolerance that no practical number of replicates would settle it."
-    return f"About {needed:,} replicates would settle it, if the estimate holds."
+    return f"On present figures, about {needed:,} replicates would settle it."
 
 
 def judge(study: Study, measures: Measures, predicted: float, replicates: int) -> Verdict:
@@ -80,9 +93,9 @@ def judge(study: Study, measures: Measures, predicted: float, replicates: int) -
         return Verdict("inconclusive", failures, inflated)
 
     word = compare(power, predicted, tolerance)
-    found = f"simulated power is {power.estimate:.1%} (95% interval {power.low:.1%} to {power.high:.1%})"
+    found = f"simulated power is {with_interval(power)}"
     band = f"{100 * tolerance:g} point{'' if tolerance == 0.01 else 's'}"
-    claim = f"the {predicted:.1%} predicted"
+    claim = f"the {percent(predicted)} predicted"
     if word != "inconclusive":
         where = {
             "confirmed": f"within {band} of",
@@ -90,6 +103,6 @@ def judge(study: Study, measures: Measures, predicted: float, replicates: int) -
             "understated": f"more than {band} above",
         }
         return Verdict(word, f"{word.capitalize()}: {found}, {where[word]} {claim}.", inflated)
-    needed = replicates_to_settle(power.estimate, predicted, tolerance)
+    needed = _replicates_needed(power, predicted, tolerance)
     unsure = f"Inconclusive: {found}, which may or may not be within {band} of {claim}. {_too_few(needed)}"
     return Verdict(word, unsure, inflated, needed)

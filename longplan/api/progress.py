@@ -11,10 +11,8 @@ from planner.errors import InputError
 Progress = Callable[[int, int], object]
 ProgressOption = Progress | Literal[False] | None
 
-FIRST_ESTIMATE_SECONDS = 3.0
+FIRST_ESTIMATE_SECONDS = 2.0
 WORTH_SAYING_SECONDS = 10.0
-# After this many reports, the pace since the first is a better guide than one that includes starting up.
-STEADY_REPORTS = 8
 
 
 def duration(seconds: float) -> str:
@@ -31,24 +29,24 @@ def duration(seconds: float) -> str:
 
 
 class Forecast:
-    """Says how long is left: within seconds, and again each time the work has run five times as long."""
+    """Says how long is left: within seconds, and again each time the work has run five times as long.
+
+    The pace is measured from the first result, so that the time spent starting up does not count.
+    """
 
     def __init__(self, unit: str) -> None:
         self._unit = unit
         self._marks: list[tuple[float, int]] = []
-        self._reports = 0
         self._due = FIRST_ESTIMATE_SECONDS
 
     def update(self, done: int, total: int, now: float) -> str | None:
         """A sentence when one is due. The first report is the start, at which some may be done already."""
-        self._reports += 1
         if len(self._marks) < 2:
             self._marks.append((now, done))
-        elapsed = now - self._marks[0][0]
-        since, before = self._marks[self._reports > STEADY_REPORTS]
-        if elapsed < self._due or done <= before:
+        since, before = self._marks[-1]
+        if now - since < self._due or done <= before:
             return None
-        self._due = 5 * elapsed
+        self._due = 5 * (now - since)
         left = (total - done) * (now - since) / (done - before)
         if left < WORTH_SAYING_SECONDS:
             return None

@@ -17,9 +17,9 @@ MODULES: list[str] = [
     "sweeping",
     "simulation",
     "piloting",
-    # reporting
-    # calibration
-    # teaching
+    "reporting",
+    "calibration",
+    "teaching",
     "starting",
 ]
 

@@ -16,16 +16,19 @@ def figure_folder(path: Path) -> Path:
     return path.with_name(f"{path.stem}-figures")
 
 
-def check_output(path: str | PathLike[str]) -> Path:
+def check_output(path: str | PathLike[str], *, overwrite: bool = True) -> Path:
     """Refuse a path that `save` could not write. Call it before any long work."""
-    path = Path(path).expanduser()
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"The output must be the name of a file, not a {type(path).__name__}.", "output")
+    given, path = path, Path(path)
     if path.suffix.lower() not in ENDINGS:
         raise InputError(
             f'The ending of "{path}" names no format. End it with .html for a web page, .md for Markdown or '
             ".docx for Word.",
             "output",
         )
-    check_writable(path, overwrite=True)
+    check_writable(given, overwrite=overwrite)
+    path = path.expanduser()
     folder = figure_folder(path)
     if path.suffix.lower() == ".md" and folder.exists() and not folder.is_dir():
         raise InputError(

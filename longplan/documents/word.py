@@ -18,7 +18,7 @@ from longplan.documents.columns import numeric_columns
 from longplan.figures.style import WIDTH, png
 
 # A table of up to this many rows is kept on one page.
-SHORT_TABLE = 20
+SHORT_TABLE = 16
 
 
 def _element(tag: str, *children: Any, **attributes: str) -> Any:

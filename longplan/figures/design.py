@@ -22,11 +22,11 @@ def _time_label(study: Study) -> str:
     unit = time_units(study.labels)
     if not study.entry.staggered:
         return f"Time since entry ({unit})"
-    return f"Age ({unit})" if study.entry.mean else f"Age, measured from the mean age at entry ({unit})"
+    return f"Age ({unit})" if study.entry.mean else f"Age minus mean entry age ({unit})"
 
 
 def _people(axes: Axes, group: Group) -> None:
-    for number_, (times, outcomes) in enumerate(group.people):
+    for person, (times, outcomes) in enumerate(group.people):
         marked = len(times) <= MOST_MARKED_VISITS
         axes.plot(
             times,
@@ -36,7 +36,7 @@ def _people(axes: Axes, group: Group) -> None:
             linewidth=0.6,
             marker="o" if marked else "",
             markersize=2 if len(times) > 1 else 3,
-            label="One simulated person" if number_ == 0 else None,
+            label="One simulated person" if person == 0 else None,
         )
 
 
@@ -56,7 +56,7 @@ def paths_figure(study: Study, groups: tuple[Group, Group]) -> Figure:
             else:
                 axes.plot(other.mean_times, other.mean_outcomes, **line)
         style.with_commas(axes.xaxis)
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 10]))
         if one_moment:
             axes.set_xticks([0], ["Baseline"])
     outcome = outcome_name(study.labels).removeprefix("the ")
@@ -72,7 +72,17 @@ def _correlations(figure: Figure, axes: Axes, study: Study, spread: Spread) -> N
     times = study.design.visit_times(study.required_repeats())
     least = -1 if spread.pairs.min() < 0 else 0
     # One hue that darkens steadily reads the same in greyscale.
-    image = axes.imshow(spread.correlation, cmap="Blues", vmin=least, vmax=1, interpolation="none")
+    places, dense = np.arange(len(times)), len(times) > MOST_MARKED_VISITS
+    cells = {
+        "cmap": "Blues",
+        "vmin": least,
+        "vmax": 1,
+        "edgecolors": "none" if dense else "white",
+        "linewidth": 0.5,
+    }
+    image = axes.pcolormesh(places, places, spread.correlation, rasterized=dense, **cells)
+    axes.invert_yaxis()
+    axes.spines[:].set_visible(False)
     shown = range(0, len(times), -(-len(times) // MOST_NUMBERED_VISITS))
     labels = [number(times[visit], 3) for visit in shown]
     axes.set_xticks(shown, labels, rotation=45 if max(map(len, labels)) > 4 else 0)
@@ -100,5 +110,5 @@ def covariance_figure(study: Study) -> Figure:
     right.plot(times, spread.sd, **(look.joined_points if len(times) <= MOST_MARKED_VISITS else look.line))
     right.set(xlabel=time_label, ylabel=style.wrapped(f"SD of {outcome_name(study.labels)}", 32))
     right.set_ylim(0, 1.15 * spread.sd.max())
-    right.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 10]))
+    right.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 3, 5, 10]))
     return figure

@@ -63,7 +63,9 @@ def _curves(plan: Plan, curve: Curve) -> tuple[Figure, Axes]:
 
 
 def _finished(figure: Figure) -> Figure:
-    style.legend_below(figure, 4 if len(figure.axes[0].get_legend_handles_labels()[0]) <= 4 else 3)
+    style.legend_below(
+        figure, 4 if len(figure.axes[0].get_legend_handles_labels()[0]) <= 4 else 3, across=True
+    )
     return figure
 
 

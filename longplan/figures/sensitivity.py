@@ -11,12 +11,16 @@ from planner.plan import Plan
 from planner.sensitivity import Case
 
 
+def _words(case: Case) -> str:
+    return f"−{case.value[1:]}" if case.value.startswith("-") else case.value
+
+
 def sensitivity_figure(plan: Plan, cases: Sequence[Case]) -> Figure:
     """A row for each case, with a line from the plan's power to its own."""
     rows: list[str | Case] = []
     for assumption, group in groupby(cases, lambda case: case.assumption):
         rows += [assumption, *group]
-    figure, (axes,) = style.new_figure(height=1.0 + 0.175 * len(rows))
+    figure, (axes,) = style.new_figure(height=1.0 + 0.16 * len(rows))
     target = plan.asked.analysis.power
     placed = [(row, case) for row, case in enumerate(rows) if isinstance(case, Case)]
     for planned, label, look in (True, "As planned", style.SIMULATED), (False, "Varied", style.SERIES[1]):
@@ -26,9 +30,9 @@ def sensitivity_figure(plan: Plan, cases: Sequence[Case]) -> Figure:
     powers = [case.power for _, case in placed]
     axes.hlines([row for row, _ in placed], plan.power, powers, color=style.VERMILION, linewidth=1)
     axes.axvline(target, label=f"Target, {percent(target, None)}", linestyle="dashed", **style.REFERENCE)
-    axes.set_yticks(range(len(rows)), [row if isinstance(row, str) else row.value for row in rows])
-    for label_, row in zip(axes.get_yticklabels(), rows, strict=True):
-        label_.set_fontweight("bold" if isinstance(row, str) else "normal")
+    axes.set_yticks(range(len(rows)), [row if isinstance(row, str) else _words(row) for row in rows])
+    for tick, row in zip(axes.get_yticklabels(), rows, strict=True):
+        tick.set_fontweight("bold" if isinstance(row, str) else "normal")
     axes.tick_params(axis="y", length=0)
     axes.grid(visible=False, axis="y")
     axes.set(xlabel=f"Power with {count(plan.n)} participants", xlim=(0, 1), ylim=(len(rows) - 0.3, -0.7))

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from longplan.documents.numbers import count, number
+from longplan.documents.numbers import count
 from longplan.documents.units import effect_label
 from longplan.figures import style
 from simulate.histogram import estimate_histogram
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def _power_panel(axes: Axes, result: "SimulationResult") -> None:
     promised, tolerance = result.plan.power, result.study.simulation.tolerance
     band = (max(promised - tolerance, 0), min(promised + tolerance, 1))
-    within = f"{style.PREDICTION_NAMES[result.method]} ± {number(100 * tolerance)} points"
+    within = f"{style.PREDICTION_NAMES[result.method]} ± tolerance"
     axes.axvspan(*band, color=style.PALE, linewidth=0, zorder=0, label=within)
     for row, (method, predicted) in enumerate(result.predicted.to_dict().items()):
         axes.plot(predicted, row, clip_on=False, **style.PREDICTIONS[method].points | {"markersize": 6})
@@ -41,11 +41,11 @@ def _estimates_panel(axes: Axes, result: "SimulationResult") -> None:
     style.panel_title(axes, f"Estimates from {count(int(result.run.usable.sum()), 'cohort')}")
     axes.set(xlabel=style.wrapped(effect_label(result.study), 36), ylabel="Cohorts")
     bars = estimate_histogram(result.run, result.plan.standard_error)
-    axes.stairs(bars.total, bars.edges, fill=True, color="#B5DCF3", label="Significant")
-    axes.stairs(bars.missed, bars.edges, fill=True, color="#A84A00", label="Not significant")
+    axes.stairs(bars.total, bars.edges, fill=True, color="#8CC4E8", label="Significant")
+    axes.stairs(bars.missed, bars.edges, fill=True, color="#8F3F00", label="Not significant")
     axes.plot(bars.centres, bars.expected, color=style.INK, linewidth=1.2, label="Large-sample theory")
     axes.axvline(result.coefficient, color=style.INK, linewidth=0.8, linestyle="dashed", label="True effect")
-    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     style.with_commas(axes.yaxis)
 
@@ -55,5 +55,5 @@ def simulation_figure(result: "SimulationResult") -> Figure:
     figure, (power, estimates) = style.new_figure(1, 2, height=3.4, width_ratios=[2, 3])
     _power_panel(power, result)
     _estimates_panel(estimates, result)
-    style.legend_below(figure, 3)
+    style.legend_below(figure, 3, across=True)
     return figure

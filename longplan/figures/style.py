@@ -17,7 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter
 from PIL import Image
 
 # The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
@@ -142,16 +142,19 @@ def wrapped(text: str, width: int) -> str:
     return textwrap.fill(text, width, max_lines=4, placeholder="…")
 
 
-def legend_below(figure: Figure, columns: int = 4) -> None:
-    """One legend for all the panels, beneath them, where it can hide no data."""
+def legend_below(figure: Figure, columns: int = 4, *, across: bool = False) -> None:
+    """One legend for all the panels, beneath them, where it can hide no data. It reads down, or ``across``."""
     entries = {
         label: handle
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
+    labels = list(entries)
+    if across:
+        labels = [label for column in range(columns) for label in labels[column::columns]]
     figure.legend(
-        entries.values(),
-        entries.keys(),
+        [entries[label] for label in labels],
+        labels,
         loc="outside lower center",
         ncols=columns,
         frameon=False,
@@ -163,12 +166,12 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
 
 def as_percent(axis: Any) -> None:
     """Label an axis of shares, such as ``axes.yaxis``, in percent."""
-    axis.set_major_formatter(PercentFormatter(xmax=1))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:z.6g}%".replace("-", "−")))
 
 
 def with_commas(axis: Any) -> None:
     """Label an axis in plain numbers, with thousands separators."""
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−")))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}".replace("-", "−")))
 
 
 def png(figure: Figure) -> bytes:

@@ -67,6 +67,8 @@ class Checkpoint:
     """
 
     def __init__(self, path: str | os.PathLike[str], identity: Mapping[str, Any], seed: int | None) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"checkpoint = {path!r} is not allowed: it must be a file's name.", "checkpoint")
         self.path = Path(path).expanduser()
         self.done: dict[int, Any] = {}
         wanted = json.loads(json.dumps({**identity, "version of longplan": __version__}))

@@ -10,7 +10,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from longplan.web.limits import MAX_UPLOAD_BYTES, UPLOAD_TOO_LARGE
 
-POLICY = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'"
+# Nothing comes from elsewhere. Shiny needs its inline scripts.
+POLICY = "default-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'"
 
 
 def is_loopback(host: str) -> bool:

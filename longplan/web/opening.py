@@ -71,6 +71,7 @@ def opening_server(inputs: Inputs, session: Session, executor: Executor) -> None
             await open_study(session, lp.load(f"example:{inputs.example()}"), example=inputs.example())
 
     @reactive.effect
+    @reactive.event(inputs.study_file)
     def read_upload() -> None:
         (file,) = inputs.study_file()
 

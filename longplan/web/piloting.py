@@ -126,6 +126,7 @@ def piloting_server(inputs: Inputs, session: Session, executor: Executor) -> Non
     fitting: Job[Fitted] = Job(session, executor)
 
     @reactive.effect
+    @reactive.event(inputs.pilot_file)
     def read_upload() -> None:
         (file,) = inputs.pilot_file()
 

@@ -105,14 +105,17 @@ class Pool:
     def alive(self) -> bool:
         """False once something has killed a worker."""
         try:
-            with _interrupts_held():
-                self._executor.submit(int)
+            self.submit(int, [0]).result()
         except BrokenExecutor:
             return False
         return True
 
     def stop(self) -> None:
         with _interrupts_held():
+            # loky's manager thread crashes if it is killed with a task that it has yet to pass on.
+            deadline = time.monotonic() + 1
+            while time.monotonic() < deadline and not all(t.running() or t.done() for t in self._tasks):
+                time.sleep(0.001)
             self._executor.shutdown(kill_workers=True)
 
 

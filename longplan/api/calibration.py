@@ -1,0 +1,186 @@
+"""Where each prediction can be trusted: a grid of studies, each simulated."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import closing, suppress
+from typing import TYPE_CHECKING, Any
+
+from longplan.api.planning import checked_study
+from longplan.api.progress import ProgressOption, check_progress, reporting
+from longplan.api.result import Result
+from longplan.api.resuming import open_checkpoint
+from longplan.api.simulation import setting
+from longplan.documents.blocks import Block
+from longplan.documents.calibration import calibration_blocks, calibration_notes
+from longplan.documents.calibration_report import calibration_report
+from longplan.documents.output import check_output, save
+from longplan.files.study_file import load
+from planner.errors import InputError
+from planner.study import Study
+from planner.table import folded
+from simulate.calibration import Calibration, Outcome, grid, grid_name, outcomes
+from simulate.calibration_summary import summary
+from simulate.execution import open_execution
+from simulate.seeds import draw_seed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+Vary = Mapping[str, Iterable[Any]]
+
+# N varies fastest, so that the first cells' pace foretells the time that the rest will take.
+_SIZES = {"design.prevalence": [0.1, 0.25, 0.5], "design.n": [20, 50, 100, 200, 500, 2000]}
+_DEFAULT_AXES = {
+    "effect.hypothesis": ["cmd", "ldd"],
+    "covariance": ["cs", "dex", "rs"],
+    "entry.sd": [0, 10],
+    "dropout.fraction": [0, 0.3],
+    **_SIZES,
+}
+_PAPER_EXAMPLES = {"cs": "lung-function-cs", "dex": "lung-function-dex", "rs": "lung-function"}
+
+
+class CalibrationResult(Calibration, Result):
+    """The simulated cells of a grid, beside the three predictions. ``partial`` is true after Ctrl-C."""
+
+    @property
+    def notes(self) -> list[str]:
+        return calibration_notes(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "replicates": self.replicates,
+            "seed": self.seed,
+            "partial": self.partial,
+            "varied": list(self.varied),
+            **summary(self.outcomes),
+            "cells": [outcome.to_dict() for outcome in self.outcomes],
+            "notes": self.notes,
+        }
+
+    def blocks(self) -> list[Block]:
+        return calibration_blocks(self)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each cell."""
+        import pandas as pd
+
+        return pd.DataFrame([outcome.to_dict() for outcome in self.outcomes])
+
+    def plot(self) -> "Figure":
+        """Each prediction's error against the number expected in the smaller group."""
+        from longplan.figures.calibration import errors_figure
+
+        return errors_figure(self.outcomes)
+
+
+def _default_grid(vary: dict[str, Any]) -> tuple[Study, Vary]:
+    """The paper's lung-function study, whose covariances the ``covariance`` axis may pick by name."""
+    study = Study.from_dict(
+        {
+            "design": {"repeats": 6, "follow_up": 18},
+            "entry": {"correlation": 0.3},
+            "effect": {"hypothesis": "ldd"},
+            "covariance": load("example:lung-function").covariance.to_dict(),
+        }
+    )
+    named = {name: load(f"example:{file}").covariance.to_dict() for name, file in _PAPER_EXAMPLES.items()}
+    axes: dict[str, Any] = _DEFAULT_AXES | vary
+    if isinstance(axes["covariance"], list | tuple):
+        if unknown := [c for c in axes["covariance"] if isinstance(c, str) and c.lower() not in named]:
+            raise InputError(
+                f'The default grid has no covariance "{unknown[0]}". Choose among {", ".join(named)}, or '
+                "calibrate a study of your own.",
+                "covariance",
+            )
+        axes["covariance"] = [named[c.lower()] if isinstance(c, str) else c for c in axes["covariance"]]
+    return study, axes
+
+
+def _own_grid(study: Study, vary: dict[str, Any]) -> tuple[Study, Vary]:
+    if checked_study(study).design.n is None and vary and "design.n" not in vary:
+        return study, vary | {"design.n": _SIZES["design.n"]}
+    return study, vary or _SIZES
+
+
+def _axes(vary: Vary | None) -> dict[str, Any]:
+    if vary is not None and not isinstance(vary, Mapping):
+        raise InputError('vary must map keys to their values, as in {"design.n": [20, 50]}.', "vary")
+    axes, problems = folded(vary or {})
+    if problems:
+        raise InputError(problems)
+    return axes
+
+
+def calibrate(
+    study: Study | None = None,
+    vary: Vary | None = None,
+    *,
+    replicates: int | None = None,
+    seed: int | None = None,
+    output: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: ProgressOption = None,
+) -> CalibrationResult:
+    """Simulate a grid of studies, to measure the error of each prediction and the size of each test.
+
+    Each cell's effect is set so that its Wald power is the study's target. Ctrl-C does not raise: the cells
+    done so far are returned, with ``partial`` true, and the same call goes on from there.
+
+    Parameters
+    ----------
+    study
+        The study that each cell changes. By default the paper's, on a grid of 432 cells.
+    vary
+        Each key with its values, as in `sweep`. With no study, each replaces or adds an axis of the default
+        grid. With a study they are the whole grid, which by default is of N and prevalence.
+    replicates, seed
+        The replicates are those of each cell. Both default to the study's ``[simulation]`` table.
+    output
+        Where to write the report, with figures: a name that ends in .html, .md or .docx.
+    force
+        Replace ``output`` if it exists.
+    workers, scheduler
+        The local processes, or the Dask cluster, among which the cells are shared; as in `simulate`.
+    checkpoint
+        A file that keeps the finished cells. By default one is kept in the current folder until the end.
+    progress
+        None for a bar on a terminal, False for silence, or a function of the cells done and their total.
+
+    Examples
+    --------
+    >>> import longplan as lp
+    >>> study = lp.load("example:rare-exposure")
+    >>> result = lp.calibrate(study, {"design.n": [20, 50]}, replicates=1000, seed=1, progress=False)
+    >>> result.to_frame()[["n", "wald", "finite"]].round(2).values.tolist()
+    [[20.0, 0.8, 0.7], [50.0, 0.8, 0.76]]
+    """
+    check_progress(progress)
+    axes = _axes(vary)
+    if study is None and "covariance.structure" in axes and "covariance" not in axes:
+        axes["covariance"] = axes.pop("covariance.structure")
+    base, filled = _default_grid(axes) if study is None else _own_grid(study, axes)
+    replicates, seed = setting(base, "replicates", replicates), setting(base, "seed", seed)
+    cells = grid(base, filled)
+    if output is not None:
+        check_output(output, overwrite=force)
+    done: list[Outcome] = []
+    with open_execution(workers, scheduler) as execution:
+        identity = {"grid": grid_name(cells), "number of replicates": replicates}
+        store = open_checkpoint(checkpoint, identity, seed, "cells", progress)
+        seed = store.seed if store else draw_seed() if seed is None else seed
+        with suppress(KeyboardInterrupt), reporting(progress, unit="cells") as tell:
+            options: dict[str, Any] = {"execution": execution, "progress": tell, "checkpoint": store}
+            with closing(outcomes(cells, replicates=replicates, seed=seed, **options)) as finished:
+                done.extend(finished)
+    result = CalibrationResult(base, tuple(cells), tuple(done), replicates, seed)
+    if not result.partial:
+        if output is not None:
+            save(calibration_report(result, own_study=study is not None, given=list(axes)), output)
+        if store and checkpoint is None:
+            store.remove()
+    return result

@@ -1,0 +1,46 @@
+"""The command that writes the report."""
+
+from itertools import takewhile
+from typing import Annotated
+
+import typer
+
+import longplan as lp
+from longplan.cli.common import ForceOption, JsonOption, SetOption, StudyArgument, read_study
+from longplan.cli.simulation import SeedOption, WorkersOption
+from longplan.cli.terminal import show, show_json
+from longplan.documents.blocks import Callout, Paragraph
+from longplan.documents.text import render
+
+
+def report(
+    study: StudyArgument,
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="FILE", help="The file to write: .html, .md or .docx.")
+    ],
+    force: ForceOption = False,
+    replicates: Annotated[
+        int | None,
+        typer.Option(metavar="R", help="Cohorts in the main simulation. By default the study's, or 10,000."),
+    ] = None,
+    seed: SeedOption = None,
+    workers: WorkersOption = None,
+    settings: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a report for a funder, with a paragraph for the grant.
+
+    Whatever the study leaves out is solved for first.
+    """
+    planned = read_study(study, settings)
+    result = lp.report(planned, output, replicates=replicates, seed=seed, workers=workers, force=force)
+    if as_json:
+        show_json(result.to_dict() | {"output": output})
+        return
+    title, *rest = result.blocks()
+    answer = takewhile(lambda block: isinstance(block, Callout), rest)
+    show(render([title, *answer, Paragraph(f"The report is in {output}")]))
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(report)

@@ -1,0 +1,122 @@
+"""The calibration as a document: the summary's tables, with figures, the worst cells, and how to repeat it."""
+
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+from longplan import __version__
+from longplan.documents import calibration as parts
+from longplan.documents.blocks import Block, Bullets, Code, Facts, Heading, Paragraph, Picture, Table
+from longplan.documents.numbers import count, fixed
+from longplan.files.study_file import study_text
+from simulate import calibration_summary as summary
+from simulate.calibration import Calibration, Outcome
+
+_WORST = 8
+
+
+def _levels(calibration: Calibration, key: str) -> list[object]:
+    return list(dict.fromkeys(cell.values[key] for cell in calibration.cells))
+
+
+def _by_factor(calibration: Calibration) -> list[Block]:
+    cells, groups = summary.judged(calibration.outcomes), {}
+    for key in calibration.varied:
+        if len(_levels(calibration, key)) > 1:
+            for level in _levels(calibration, key):
+                if matching := [outcome for outcome in cells if outcome.cell.values[key] == level]:
+                    groups[f"{key} = {parts.value_text(level)}"] = matching
+    caption = f"Mean error (and worst) at each level of the grid, in the {parts.JUDGED}."
+    return [parts.errors_by("Level", groups, caption)] if groups else []
+
+
+def _worst_cells(calibration: Calibration, cells: Sequence[Outcome]) -> Table:
+    worst = sorted(cells, key=lambda outcome: -abs(outcome.error("finite")))[:_WORST]
+    rows = [
+        [
+            *map(parts.value_text, outcome.cell.values.values()),
+            fixed(outcome.predicted.finite),
+            fixed(outcome.power.estimate),
+            parts.signed(outcome.error("finite")),
+        ]
+        for outcome in worst
+    ]
+    caption = f"Where the finite-sample prediction is furthest from the simulation, among the {parts.JUDGED}."
+    return Table([*calibration.varied, "Predicted", "Simulated", "Error"], rows, caption)
+
+
+def _results(calibration: Calibration) -> list[Block]:
+    from longplan.figures.calibration import errors_figure, sizes_figure
+
+    outcomes, cells = calibration.outcomes, summary.judged(calibration.outcomes)
+    if not summary.measured(outcomes):
+        return []
+    errors = f"The error in every cell. The shaded band is ±{summary.CLOSE}, before Monte Carlo error."
+    blocks: list[Block] = [
+        Heading("Errors"),
+        Picture("errors", errors_figure(outcomes), errors),
+        *([parts.errors_table(cells)] if cells else []),
+        parts.errors_by_group_size(outcomes),
+        *_by_factor(calibration),
+    ]
+    if not cells:
+        return blocks
+    sizes = f"The type I error in the {parts.JUDGED}. The line is the tests' level."
+    return [
+        *blocks,
+        _worst_cells(calibration, cells),
+        Heading("Type I error"),
+        Picture("sizes", sizes_figure(cells), sizes),
+        parts.sizes_table(cells),
+    ]
+
+
+def _typed(calibration: Calibration, key: str) -> list[str]:
+    """An axis's values as the command line takes them."""
+    import tomlkit
+
+    def text(value: Any) -> str:
+        if isinstance(value, dict):
+            table = tomlkit.inline_table()
+            table.update(value)
+            return table.as_string()
+        return "" if value is None else value if isinstance(value, str) else tomlkit.item(value).as_string()
+
+    return list(dict.fromkeys(text(cell.settings[key]) for cell in calibration.cells))
+
+
+def _whole_tables(calibration: Calibration) -> list[Block]:
+    """The values that the list of axes gives only by name."""
+    keys = [key for key, value in calibration.cells[0].settings.items() if isinstance(value, dict)]
+    lines = [f"{key} = {text}" for key in keys for text in _typed(calibration, key)]
+    return [Code("\n".join(lines))] if lines else []
+
+
+def _command(calibration: Calibration, own_study: bool, given: Sequence[str]) -> str:
+    words = ["longplan", "calibrate", *(["study.toml"] if own_study else [])]
+    for key in given:
+        values = ",".join(_typed(calibration, key))
+        words += ["--vary" if values else "--set", f"{key}={values}"]
+    return shlex.join([*words, "--replicates", str(calibration.replicates), "--seed", str(calibration.seed)])
+
+
+def calibration_report(calibration: Calibration, *, own_study: bool, given: Sequence[str]) -> list[Block]:
+    """``given`` names the axes that the user gave, and ``own_study`` is false for the default study."""
+    axes = [(key, ", ".join(map(parts.value_text, _levels(calibration, key)))) for key in calibration.varied]
+    return [
+        Heading("Calibration of the predictions of power", 1),
+        Paragraph(parts.scope(calibration)),
+        *parts.rule_blocks(calibration.outcomes),
+        *_results(calibration),
+        Heading("Notes"),
+        Bullets(parts.calibration_notes(calibration)),
+        Heading("The grid"),
+        Paragraph(f"Every combination of these values, {count(len(calibration.cells), 'cell')} in all:"),
+        Facts(axes),
+        *_whole_tables(calibration),
+        Paragraph(f"Each cell changes this study{', saved as study.toml' if own_study else ''}:"),
+        Code(study_text(calibration.study)),
+        Paragraph(f"To repeat the run, which was made with longplan {__version__}:"),
+        Code(_command(calibration, own_study, given)),
+        Paragraph("Add -o with a file's name for this report, and --table for a CSV file of the cells."),
+    ]

@@ -1,0 +1,1 @@
+"""The content of the report, as blocks that every format renders."""

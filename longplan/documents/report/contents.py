@@ -1,0 +1,37 @@
+"""The report's sections, in order."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from matplotlib.figure import Figure
+
+from longplan.documents.blocks import Block, Picture, Table
+from longplan.documents.report import evidence, record
+from longplan.documents.report.findings import Findings
+from longplan.documents.report.opening import opening
+
+_SECTIONS = (
+    evidence.design,
+    evidence.participants,
+    evidence.visits,
+    evidence.sensitivity,
+    evidence.stress,
+    record.simulation,
+    record.reproduction,
+)
+
+
+def _numbered(blocks: Iterable[Block]) -> Iterator[Block]:
+    seen: Counter[str] = Counter()
+    for block in blocks:
+        if isinstance(block, Picture | Table) and block.caption:
+            kind = "Figure" if isinstance(block, Picture) else "Table"
+            seen[kind] += 1
+            block = replace(block, caption=f"{kind} {seen[kind]}. {block.caption}")
+        yield block
+
+
+def report_blocks(findings: Findings, figures: Mapping[str, Figure]) -> list[Block]:
+    body = (block for section in _SECTIONS for block in section(findings, figures))
+    return [*opening(findings), *_numbered(body)]

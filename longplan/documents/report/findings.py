@@ -1,0 +1,43 @@
+"""All that a report reports, before any of it is put into words."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from planner.plan import Plan
+from planner.sensitivity import Case
+from planner.study import Study
+from simulate.sample_paths import Group
+from simulate.side_runs import Point
+from simulate.stress import StressTable
+
+if TYPE_CHECKING:
+    from longplan.api.simulation_result import SimulationResult
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """A plan, and the evidence for it.
+
+    Attributes
+    ----------
+    source
+        The study as it was given, with the seed and the replicates that were used.
+    optimum
+        The best design for the study's costs; or why there is none; or None without costs.
+    paths
+        None where not even one cohort can be drawn.
+    simulation, not_simulated
+        The main run, or the reason that there is none.
+    points
+        Simulated power by N, the main run's among them.
+    """
+
+    source: Study
+    plan: Plan
+    optimum: Plan | str | None
+    cases: tuple[Case, ...]
+    paths: tuple[Group, Group] | None
+    simulation: "SimulationResult | None" = None
+    not_simulated: str = ""
+    points: tuple[Point, ...] = ()
+    stress: StressTable | None = None

@@ -1,0 +1,130 @@
+"""The sample-size paragraph of a grant application. It claims no more than the simulation bears out."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from longplan import __version__
+from longplan.documents.numbers import count, number, percent
+from longplan.documents.report import assumptions
+from longplan.documents.report.findings import Findings
+from longplan.documents.units import opening, outcome_name
+from planner.plan import Plan
+from planner.sizing import meets_target
+
+if TYPE_CHECKING:
+    from longplan.api.simulation_result import SimulationResult
+
+_SOURCE = "Basagaña and Spiegelman, The Design of Observational Longitudinal Studies"
+_METHODS = {
+    "wald": f"the large-sample Wald formula ({_SOURCE})",
+    "lachin": f"the large-sample Wald formula ({_SOURCE}) with Lachin's N − 1 in place of N",
+    "finite": "a finite-sample calculation that averages the test's power over the cohorts that could be recruited",
+}
+
+
+def falls_short(findings: Findings) -> bool:
+    """Whether the design misses its target: by the simulation where that contradicts the prediction."""
+    plan, result = findings.plan, findings.simulation
+    if result is not None and result.verdict in ("overstated", "understated"):
+        return result.power.high < plan.asked.analysis.power
+    return not meets_target(plan.asked, plan.power)
+
+
+def _design(plan: Plan) -> Iterator[str]:
+    study = plan.study
+    yield f"We will enrol {count(plan.n, 'participant')} {assumptions.groups(study)}."
+    yield f"{opening(outcome_name(study.labels))} will be measured {assumptions.schedule(study)}."
+    yield f"The effect of interest is {assumptions.estimand(study)}."
+    yield f"It will be {assumptions.analysis(study)}."
+
+
+def _prediction(findings: Findings) -> Iterator[str]:
+    plan, result = findings.plan, findings.simulation
+    study, power = plan.study, percent(plan.power)
+    claim = (
+        f"has {power} power"
+        if result and result.verdict == "confirmed"
+        else f"is predicted to have {power} power"
+    )
+    yield (
+        f"Under these assumptions, and with normally distributed errors, the study {claim} to detect a "
+        f"difference of {assumptions.effect_size(study)}, by {_METHODS[plan.method]}."
+    )
+    unlike = ["the fitted covariance is the true one"] * (
+        study.fitted_structure != study.covariance.structure
+    )
+    unlike += ["the standard error is model-based"] * (study.analysis.standard_error == "robust")
+    if unlike:
+        yield f"That calculation, unlike the planned analysis, takes it that {assumptions.listed(unlike)}."
+
+
+def _cost(plan: Plan) -> Iterator[str]:
+    cost = plan.asked.cost
+    if cost is None or plan.cost is None:
+        return
+    later = f" and {number(cost.first_visit / cost.ratio)} for each later one" if plan.repeats else ""
+    text = (
+        f"At {number(cost.first_visit)} for a first visit{later}, the "
+        f"{'expected ' if plan.asked.dropout.happens else ''}cost is {number(plan.cost, 5)}"
+    )
+    if len(plan.candidates) > 1:
+        among = f"of the designs with up to {count(plan.asked.design.max_repeats, 'follow-up visit')}, this"
+        if cost.budget is None:
+            text += f"; {among} is the cheapest predicted to reach the target power"
+        else:
+            text += f"; {among} has the most predicted power within a budget of {number(cost.budget, 5)}"
+    elif cost.budget is not None and plan.cost > cost.budget * (1 + 1e-9):
+        text += f", which exceeds the budget of {number(cost.budget, 5)}"
+    yield f"{text}."
+
+
+def _judgement(result: "SimulationResult") -> str:
+    band = assumptions.tolerance(result.study)
+    return {
+        "confirmed": f"This confirms the calculation to within {band}.",
+        "overstated": "The calculation therefore overstates the power, and the simulated figure should be used.",
+        "understated": "The calculation therefore understates the power.",
+        "inconclusive": f"This neither confirms nor refutes the calculation to within {band}.",
+    }[result.verdict]
+
+
+def _simulation(result: "SimulationResult") -> Iterator[str]:
+    power, size = result.power, result.size
+    cohorts = f"{count(result.replicates, 'simulated cohort')} analysed as planned (longplan {__version__})"
+    if departures := list(assumptions.departures(result.study)):
+        cohorts += f", which also included {assumptions.listed(departures)}"
+    if result.failed == result.replicates:
+        yield f"In {cohorts}, every fit failed, so the calculation has not been checked."
+        return
+    yield (
+        f"In {cohorts}, power was {percent(power.estimate)} (95% Monte Carlo interval {percent(power.low)} to "
+        f"{percent(power.high)}) and the type I error was {percent(size.estimate)}."
+    )
+    if result.failed:
+        yield f"These figures leave out {count(result.failed, 'fit')} that failed."
+    yield _judgement(result)
+    if result.size_inflated:
+        level = percent(result.study.analysis.alpha, None)
+        yield f"The type I error is clearly above the nominal {level}, so the test is not valid at that level."
+    if result.cross_check.agrees is False:
+        yield "A second program disagreed with some of the fits, so the simulated figures are in doubt."
+
+
+def _shortfall(findings: Findings) -> str:
+    plan, result = findings.plan, findings.simulation
+    text = f"The design falls short of the target of {percent(plan.asked.analysis.power, None)} power"
+    if result is not None and result.verdict in ("overstated", "understated"):
+        needed = result.n_needed
+    else:
+        needed = next((case.n for case in findings.cases if case.planned), None)
+    return f"{text}, which would take about {count(needed)} participants." if needed else f"{text}."
+
+
+def grant_paragraph(findings: Findings) -> str:
+    """The design, the analysis, every assumption, the predicted power and what the simulation found."""
+    plan, result = findings.plan, findings.simulation
+    sentences = [*_design(plan), *assumptions.data_model(plan.study), *_prediction(findings)]
+    sentences += _simulation(result) if result else ["The calculation has not been checked by simulation."]
+    if falls_short(findings):
+        sentences.append(_shortfall(findings))
+    return " ".join([*sentences, *_cost(plan)])

@@ -1,0 +1,65 @@
+"""The report's first page: the answer, the verdict and the paragraph for a grant."""
+
+from collections.abc import Iterator
+
+from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragraph
+from longplan.documents.numbers import count, number, percent
+from longplan.documents.report import assumptions
+from longplan.documents.report.findings import Findings
+from longplan.documents.report.grant import falls_short, grant_paragraph
+from planner.plan import Plan
+
+METHOD_NAMES = {
+    "wald": "the Wald formula",
+    "lachin": "Lachin's formula",
+    "finite": "the finite-sample prediction",
+}
+
+
+def _answer(plan: Plan) -> str:
+    by, target = f"By {METHOD_NAMES[plan.method]}", percent(plan.asked.analysis.power, None)
+    visits = f"{count(plan.repeats, 'visit')} after baseline" if plan.repeats else "one visit each"
+    design, power = f"{count(plan.n, 'participant')} with {visits}", percent(plan.power)
+    if plan.question in ("n", "repeats"):
+        return f"{by}, {target} power takes {design}."
+    if plan.question == "effect":
+        return (
+            f"{by}, {design} have {target} power for a difference of {assumptions.effect_size(plan.study)}."
+        )
+    if plan.question == "power":
+        return f"{by}, {design} have {power} power."
+    if plan.asked.cost and (budget := plan.asked.cost.budget):
+        return f"{by}, the most power for a budget of {number(budget, 5)} is {power}, from {design}."
+    return f"{by}, the cheapest design for {target} power is {design}, at a cost of {number(plan.cost, 5)}."
+
+
+def warnings(findings: Findings) -> list[str]:
+    """What limits the worth of the answer, beyond what the verdict itself says."""
+    result = findings.simulation
+    found = list(result.warnings) if result else [f"This study was not simulated. {findings.not_simulated}"]
+    if falls_short(findings) and not (result and result.n_needed):
+        target = percent(findings.plan.asked.analysis.power, None)
+        found.append(f"This design falls short of the target of {target} power.")
+    return found
+
+
+def notes(findings: Findings) -> list[str]:
+    result = findings.simulation
+    said = warnings(findings)
+    return [
+        n for n in dict.fromkeys([*findings.plan.notes, *(result.notes if result else ())]) if n not in said
+    ]
+
+
+def opening(findings: Findings) -> Iterator[Block]:
+    plan, result = findings.plan, findings.simulation
+    yield Heading(plan.asked.title or "Sample size and power of a longitudinal study", 1)
+    yield Callout(_answer(plan))
+    if result:
+        yield Callout(result.sentence, warning=result.verdict != "confirmed")
+    yield from (Callout(warning, warning=True) for warning in warnings(findings))
+    yield Heading("Sample-size paragraph")
+    yield Paragraph(grant_paragraph(findings))
+    if found := notes(findings):
+        yield Heading("Notes", 3)
+        yield Bullets(found)

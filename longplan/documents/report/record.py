@@ -1,0 +1,99 @@
+"""The report's end: an account of the simulation, and all that is needed to repeat it."""
+
+import platform
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from importlib import metadata
+
+from matplotlib.figure import Figure
+
+from longplan import __version__
+from longplan.documents.blocks import Block, Code, Facts, Heading, Paragraph, Picture
+from longplan.documents.numbers import count, number, percent
+from longplan.documents.report import assumptions
+from longplan.documents.report.findings import Findings
+from longplan.documents.report.opening import METHOD_NAMES
+from longplan.documents.simulation import measures_table
+from longplan.files.study_file import study_text
+from planner.parts import TABLES
+from planner.study import Study
+
+# Those that a number or a figure could depend on.
+_LIBRARIES = ("numpy", "scipy", "statsmodels", "matplotlib")
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    return {"longplan": __version__, "Python": platform.python_version(), **libraries}
+
+
+def _generation(study: Study, replicates: int) -> str:
+    design, n = study.design, study.required_n()
+    exposed = f"each exposed with probability {number(design.prevalence)}"
+    if design.allocation == "fixed":
+        exposed = f"exactly {count(design.exposed_count(n))} of them exposed"
+    text = (
+        f"Every measurement was drawn for {count(replicates, 'cohort')} of {count(n)} participants, {exposed} "
+        f"and measured {assumptions.schedule(study)}. The means, covariance, entry and dropout were those of "
+        "the sample-size paragraph"
+    )
+    if departures := list(assumptions.departures(study)):
+        return f"{text}, with these departures: {assumptions.listed(departures)}."
+    return f"{text}, and the errors were normal."
+
+
+def simulation(findings: Findings, figures: Mapping[str, Figure]) -> Iterator[Block]:
+    if (result := findings.simulation) is None:
+        return
+    study, plan = result.study, findings.plan
+    yield Heading("The simulation")
+    yield Heading("Aims", 3)
+    yield Paragraph(
+        f"To check the {percent(plan.power)} power given by {METHOD_NAMES[plan.method]}, and that the test keeps "
+        "its level. The prediction is confirmed if the whole 95% interval of simulated power lies within "
+        f"{assumptions.tolerance(study)} of it."
+    )
+    yield Heading("Data generation", 3)
+    yield Paragraph(_generation(study, result.replicates))
+    yield Heading("Estimand", 3)
+    estimand = assumptions.estimand(study).removeprefix("the")
+    yield Paragraph(f"The{estimand}. Its true value was {assumptions.effect_size(study)}.")
+    yield Heading("Methods", 3)
+    yield Paragraph(
+        f"In each cohort the effect was {assumptions.analysis(study)}. A cohort that cannot be analysed counts "
+        "as not detecting the effect, a fit on a boundary is valid, and a fit that fails is left out."
+    )
+    yield Heading("Performance", 3)
+    caption = (
+        "The performance of the analysis. The empirical standard error (SE) is the spread of the estimates, "
+        "and the model SE is the root mean square of those that the fits reported."
+    )
+    yield replace(measures_table(result), caption=caption)
+    caption = (
+        "Left: simulated power beside its predictions. Right: the estimates, beside the normal distribution "
+        "that the Wald formula assumes for them."
+    )
+    yield Picture("simulation", figures["simulation"], caption)
+    yield Heading("Diagnostics", 3)
+    counts = {
+        "Fits on a boundary": result.boundary,
+        "Fits that failed": result.failed,
+        "Unanalysable cohorts": result.unanalysable,
+    }
+    facts = [(label, f"{count(found)} of {count(result.replicates)}") for label, found in counts.items()]
+    yield Facts([*facts, ("Cross-check", result.cross_check.sentence)])
+
+
+def reproduction(findings: Findings, figures: Mapping[str, Figure]) -> Iterator[Block]:
+    settings = findings.source.simulation
+    yield Heading("To repeat this report")
+    software = ", ".join(f"{name} {version}" for name, version in versions().items())
+    yield Facts(
+        [("Seed", str(settings.seed)), ("Replicates", count(settings.replicates)), ("Software", software)]
+    )
+    yield Paragraph("Save the study file below as study.toml, and run:")
+    yield Code("longplan report study.toml -o report.html")
+    # A comment that is wrapped on the page would break the file when it is copied from there.
+    source = findings.source
+    keys = (f"{name}.{key}" for name in TABLES if (part := getattr(source, name)) for key in part.declared())
+    yield Code(study_text(source, comments=dict.fromkeys(keys, "")))

@@ -1,0 +1,82 @@
+"""The studies that a lesson runs, and the commands with which a reader can run them too."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Self, TypeVar
+
+from longplan.files.study_file import load
+from planner.settings import Simulation
+from planner.study import Study
+from simulate.execution import Execution, Progress
+from simulate.runner import Run, run
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Case:
+    """A packaged example with some keys changed. Its study and its command cannot drift apart."""
+
+    example: str
+    changes: Mapping[str, Any] = field(default_factory=dict)
+
+    def but(self, changes: Mapping[str, Any]) -> Self:
+        return replace(self, changes={**self.changes, **changes})
+
+    @cached_property
+    def study(self) -> Study:
+        return load(f"example:{self.example}", self.changes)
+
+    def command(self, name: str, *options: str) -> str:
+        settings = (f"--set {key}={'' if value is None else value}" for key, value in self.changes.items())
+        return " ".join(["longplan", name, f"example:{self.example}", *settings, *options])
+
+
+SMALL = Case("rare-exposure")
+
+
+def same_wald_power(case: Case, n: int) -> Case:
+    """The case with n people, and its effect scaled by 1/√n so that the Wald power does not change."""
+    coefficient = case.study.required_coefficient() * (case.study.required_n() / n) ** 0.5
+    return case.but({"design.n": n, "effect.coefficient": coefficient})
+
+
+@dataclass(frozen=True)
+class Lab:
+    """How one lesson's simulations are run. A lesson asks for them all at once, so progress has a total."""
+
+    replicates: int
+    seed: int
+    execution: Execution
+    progress: Progress
+
+    def each(self, work: Callable[..., T], cases: Sequence[Case], *, independent: bool = False) -> list[T]:
+        """``work`` takes a study and the keywords of `run`. Independent cases each take the next seed."""
+
+        def tell(before: int, done: int, _: int) -> None:
+            self.progress(before * self.replicates + done, len(cases) * self.replicates)
+
+        return [
+            work(
+                case.study,
+                replicates=self.replicates,
+                seed=self.seed_after(index if independent else 0),
+                execution=self.execution,
+                progress=partial(tell, index),
+            )
+            for index, case in enumerate(cases)
+        ]
+
+    def runs(self, cases: Sequence[Case], *, independent: bool = False) -> list[Run]:
+        return self.each(run, cases, independent=independent)
+
+    def seed_after(self, steps: int) -> int:
+        """Past the largest seed that a user may type, the count starts again from 0."""
+        return (self.seed + steps) % 2**63
+
+    def command(self, case: Case, *options: str) -> str:
+        """The ``simulate`` command that gives this lesson's own numbers for the case."""
+        usual = self.replicates == Simulation().replicates
+        length = [] if usual else [f"--replicates {self.replicates}"]
+        return case.command("simulate", *options, *length, f"--seed {self.seed}")

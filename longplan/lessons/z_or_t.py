@@ -1,0 +1,105 @@
+"""The z test against the t test."""
+
+from collections.abc import Mapping, Sequence
+
+from matplotlib.figure import Figure
+
+from longplan.api.planning import power
+from longplan.documents.numbers import count, percent
+from longplan.figures.style import (
+    REFERENCE,
+    SERIES,
+    as_percent,
+    legend_below,
+    new_figure,
+    panel_title,
+    with_commas,
+)
+from longplan.lessons.lab import SMALL, Case, Lab, same_wald_power
+from longplan.lessons.lesson import Column, Lesson, plot_measures, points, with_error
+from simulate.measures import Measures, measure
+
+SIZES = (10, 20, 40, 80, 160)
+# Multiples of 5, so that exactly one person in five is exposed.
+CURVE_SIZES = range(SIZES[0], SIZES[-1] + 1, 5)
+FIXED = SMALL.but({"design.allocation": "fixed"})
+LOOKS = {"z": SERIES[1], "t": SERIES[0]}
+
+
+def _case(test: str, n: int) -> Case:
+    return same_wald_power(FIXED.but({"analysis.test": test}), n)
+
+
+def _power(test: str, n: int) -> float:
+    return power(_case(test, n).study).predicted.finite
+
+
+def _size(test: str, n: int) -> float:
+    return power(_case(test, n).but({"effect.coefficient": 0}).study).predicted.finite
+
+
+def _figure(simulated: Mapping[str, Sequence[Measures]], wald: float) -> Figure:
+    figure, (left, right) = new_figure(1, 2, height=3.3, sharex=True)
+    for test, look in LOOKS.items():
+        for axes, calculated, name in ((left, _size, "size"), (right, _power, "power")):
+            curve = [calculated(test, n) for n in CURVE_SIZES]
+            axes.plot(CURVE_SIZES, curve, label=f"{test} test, calculated", **look.line)
+            shares = [getattr(measures, name) for measures in simulated[test]]
+            plot_measures(axes, SIZES, shares, f"{test} test, simulated", look)
+    right.axhline(wald, label="Wald power", **REFERENCE)
+    left.set(xscale="log", xticks=SIZES, ylim=(0, None), ylabel="Type I error")
+    right.set_ylabel("Power")
+    for axes, title in ((left, "With no effect"), (right, "With the effect")):
+        axes.set_xlabel("People, N")
+        axes.minorticks_off()
+        with_commas(axes.xaxis)
+        as_percent(axes.yaxis)
+        panel_title(axes, title)
+    legend_below(figure, 3)
+    return figure
+
+
+def build(lab: Lab) -> Lesson:
+    measures = [measure(run) for run in lab.runs([_case(test, n) for test in LOOKS for n in SIZES])]
+    simulated = {"z": measures[: len(SIZES)], "t": measures[len(SIZES) :]}
+    wald, least, most = power(FIXED.study).power, SIZES[0], SIZES[-1]
+    return Lesson(
+        setting=[
+            "Both tests use the same statistic. The z test compares it with 1.96, as if the standard error "
+            "were known. But the standard error is estimated from the same few people, and when it comes out "
+            "too small the statistic comes out too large. The t test allows for that by raising the bar.",
+            "Here exactly one person in five is exposed, so that luck in recruitment plays no part, and the "
+            "groups differ by a constant. The t test then has N − 2 degrees of freedom, however many visits "
+            "there are.",
+        ],
+        figure=_figure(simulated, wald),
+        caption="Both tests at a nominal 5%, on the same cohorts. The effect shrinks as N grows, so that the "
+        f"Wald power stays at {percent(wald)}.",
+        to_see=[
+            f"Look at the right first. At N = {least} the z test has {percent(_power('z', least))} power, "
+            f"much as the formula promised, and the t test only {percent(_power('t', least))}.",
+            "The left shows how the z test does it. With no effect at all it rejects "
+            f"{percent(_size('z', least))} of the time, while the t test keeps to "
+            f"{percent(_size('t', least))}. Any test gains power if you lower its bar.",
+            f"By N = {most} there is little to choose: the z test's type I error is "
+            f"{percent(_size('z', most))}, and it gains {points(_power('z', most) - _power('t', most))} of "
+            "power.",
+        ],
+        columns={
+            "n": Column("N", count),
+            "z_size": Column("Type I error, z", with_error),
+            "t_size": Column("Type I error, t", with_error),
+            "z_power": Column("Power, z", with_error),
+            "t_power": Column("Power, t", with_error),
+        },
+        rows=[
+            {"n": n, "z_size": z.size, "t_size": t.size, "z_power": z.power, "t_power": t.power}
+            for n, z, t in zip(SIZES, simulated["z"], simulated["t"], strict=True)
+        ],
+        answer="The z test buys its extra power with false positives. Compare power only between tests that "
+        "keep their level, and plan for the t test. A simulation that reports power without the type I error "
+        "tells half the story.",
+        to_try=f"Run both tests on {FIXED.study.design.n} people, and read the type I error before the "
+        "power. Then add --set analysis.fit=known to the first command. Why is the z test now honest?",
+        commands=[lab.command(FIXED.but({"analysis.test": test})) for test in LOOKS],
+    )

@@ -1,0 +1,26 @@
+import pytest
+from scipy import stats
+from studies import lung, small
+
+from planner import solvers
+from simulate.measures import share
+from simulate.remedy import remedy
+
+
+def test_where_finite_explains_the_simulation_its_n_is_given():
+    found = remedy(solvers.power(small()), share(7082, 10_000))
+    assert (found.n, found.source) == (25, "finite")
+
+
+def test_a_doubled_variance_is_extrapolated_to_twice_the_people():
+    plan = solvers.sample_size(lung("cs"))
+    power = stats.norm.cdf((stats.norm.ppf(0.9) + 1.96) / 2**0.5 - 1.96)
+    found = remedy(plan, share(round(power * 10_000), 10_000))
+    assert (found.n, found.source) == (pytest.approx(2 * 918, rel=0.005), "extrapolated")
+    assert "extrapolating" in found.sentence
+
+
+@pytest.mark.parametrize("detected", [0, 400])
+def test_no_n_is_given_from_a_power_that_chance_alone_would_give(detected):
+    found = remedy(solvers.power(small()), share(detected, 10_000))
+    assert (found.n, "--by-simulation" in found.sentence) == (None, True)

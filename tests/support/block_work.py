@@ -1,0 +1,35 @@
+"""Blocks of work that worker processes can import, and that show where and how they ran."""
+
+import os
+import signal
+import time
+
+from threadpoolctl import threadpool_info
+
+
+def square(block):
+    return block * block
+
+
+def process_id(seconds, block):
+    time.sleep(seconds)
+    return os.getpid()
+
+
+def first_is_slowest(block):
+    time.sleep(0.3 if block == 0 else 0)
+    return block
+
+
+def blas_threads(block):
+    return {library["num_threads"] for library in threadpool_info()}
+
+
+def fail_at_three(block):
+    if block == 3:
+        raise ValueError("block 3")
+    return block
+
+
+def die(block):
+    os.kill(os.getpid(), signal.SIGKILL)
