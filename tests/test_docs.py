@@ -40,15 +40,16 @@ def blocks(page):
 def first_missing(shown, output):
     """The first piece of what a page shows that the output does not have in its place, or None."""
     rest = " ".join(output.split())
-    for piece in re.split(r"\.\.\.|\n", shown):
-        wanted = " ".join(piece.split())
-        # Without the guards, 126 would be found in 1260.
-        found = re.search(
-            rf"(?<!\d){re.escape(wanted)}(?!\d)" if f"{piece}\n" in shown else re.escape(wanted), rest
-        )
-        if found is None:
-            return wanted
-        rest = rest[found.end() :] if wanted else rest
+    for line in shown.splitlines():
+        pieces = [" ".join(piece.split()) for piece in line.split("...")]
+        for place, wanted in enumerate(pieces):
+            # Unless "..." touches it, a number must be whole: 126 is not found in 1260, 126.5 or 1,126.
+            before = r"(?<!\d)(?<!\d[.,])" if place == 0 and wanted[:1].isdigit() else ""
+            after = r"(?![.,]?\d)" if place == len(pieces) - 1 and wanted[-1:].isdigit() else ""
+            found = re.search(before + re.escape(wanted) + after, rest)
+            if found is None:
+                return wanted
+            rest = rest[found.end() :]
     return None
 
 
@@ -103,7 +104,8 @@ def test_examples_in_docstrings(module, tmp_path, monkeypatch):
 
 def test_a_wrong_example_would_be_noticed():
     assert first_missing("n  1260\n...\npower 0.9...\n", "n 1260\nvisits 7\npower 0.9002") is None
-    assert first_missing("n 126\n", "n 1260") == "n 126"
+    for output in ("1260", "126.5", "1,126"):
+        assert first_missing("126\n", output) == "126"
     assert first_missing("b\na\n", "a\nb") == "a"
     with pytest.raises(AssertionError, match="does not show that this fails"):
         run_console("$ longplan n absent.toml\n")
