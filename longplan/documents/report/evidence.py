@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from longplan.documents.blocks import Block, Bullets, Facts, Heading, Paragraph, Picture, Table
 from longplan.documents.departures import stress_blocks
 from longplan.documents.numbers import count, number, percent
-from longplan.documents.plans import _design as design_facts, _runners_up as runners_up
+from longplan.documents.plans import design_facts, runners_up
 from longplan.documents.report.findings import Findings
 from longplan.documents.report.opening import METHOD_NAMES
 from longplan.documents.units import duration
