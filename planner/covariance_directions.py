@@ -1,16 +1,14 @@
 """The directions Σᵢ = ∂Σ/∂θᵢ in which a fit can move each covariance, as they bear on each person.
 
-Only the span of the directions matters, so each structure takes the most convenient basis for it. The first
-direction is always Σ itself, the overall scale.
+The first direction is always Σ itself, the overall scale. The others are the structure's own `changes`.
 """
 
-from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
 
 from planner.arrays import Floats, Ints
-from planner.covariance import Autoregressive, CompoundSymmetry, Covariance, DampedExponential, RandomSlopes
+from planner.covariance import Covariance
 from planner.information import cholesky
 
 
@@ -55,7 +53,7 @@ def _of_random_effects(sample: Sample, changes: Floats) -> Directions:
     return Directions(first, steps[..., :, None, :, :] @ first[..., None, :, :, :], traces)
 
 
-def _of_residuals(sample: Sample, times: Floats, sigma: Floats, changes: list[Floats]) -> Directions:
+def _of_residuals(sample: Sample, times: Floats, sigma: Floats, changes: Floats) -> Directions:
     """For a Σ that everyone shares. Whitened by its Cholesky factor, each leading block stands alone."""
     from scipy.linalg import solve_triangular
 
@@ -74,36 +72,10 @@ def _of_residuals(sample: Sample, times: Floats, sigma: Floats, changes: list[Fl
     )
 
 
-@singledispatch
 def directions(covariance: Covariance, times: Floats, sample: Sample) -> Directions | None:
     """The terms of a structure's parameters, or None for a covariance that is fitted as unstructured."""
-    return None
-
-
-@directions.register
-def _(covariance: CompoundSymmetry, times: Floats, sample: Sample) -> Directions:
-    return _of_random_effects(sample, np.array([[[1.0, 0], [0, 0]]]))
-
-
-@directions.register
-def _(covariance: RandomSlopes, times: Floats, sample: Sample) -> Directions:
-    return _of_random_effects(sample, np.array([[[1.0, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]]))
-
-
-def _gaps(times: Floats) -> Floats:
-    """The times between visits as shares of the follow-up."""
-    return np.abs(times[:, None] - times) / (times[-1] or 1.0)
-
-
-@directions.register
-def _(covariance: Autoregressive, times: Floats, sample: Sample) -> Directions:
-    sigma = covariance.residual(times)
-    return _of_residuals(sample, times, sigma, [sigma * _gaps(times)])
-
-
-@directions.register
-def _(covariance: DampedExponential, times: Floats, sample: Sample) -> Directions:
-    sigma, gaps = covariance.residual(times), _gaps(times)
-    by_correlation = sigma * gaps**covariance.damping * (gaps > 0)
-    by_damping = by_correlation * np.log(gaps + (gaps == 0))
-    return _of_residuals(sample, times, sigma, [by_correlation, by_damping])
+    if (changes := covariance.changes(times)) is None:
+        return None
+    if changes.of_effects:
+        return _of_random_effects(sample, changes.matrices)
+    return _of_residuals(sample, times, covariance.residual(times), changes.matrices)

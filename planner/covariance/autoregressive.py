@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from planner.arrays import Floats
-from planner.covariance.base import Covariance
-from planner.covariance.damped_exponential import damped_correlation
+from planner.covariance.base import Changes, Covariance
+from planner.covariance.damped_exponential import damped_changes, damped_correlation
 from planner.rules import POSITIVE, SHARE
 from planner.table import key
 
@@ -21,3 +21,6 @@ class Autoregressive(Covariance):
 
     def residual(self, times: Floats) -> Floats:
         return self.variance * damped_correlation(times, self.correlation, 1.0, self.lag)
+
+    def changes(self, times: Floats) -> Changes:
+        return Changes(damped_changes(self.residual(times), times, 1.0)[:1], of_effects=False)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +11,18 @@ from planner.arrays import Floats
 from planner.design import Design
 from planner.errors import Problem
 from planner.table import Table
+
+
+class Changes(NamedTuple):
+    """The ways in which a fit can change a covariance, apart from its overall scale; only their span matters.
+
+    With ``of_effects``, R is white noise and the ``matrices`` are changes in D, of shape (changes, 2, 2). Their
+    span must not depend on the origin of time. Otherwise D is 0 and they are changes in R, of shape (changes,
+    visits, visits).
+    """
+
+    matrices: Floats
+    of_effects: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +40,10 @@ class Covariance(Table, ABC):
     @abstractmethod
     def residual(self, times: Floats) -> Floats:
         """R for times since entry: (..., visits) -> (..., visits, visits), or an array that broadcasts so."""
+
+    @abstractmethod
+    def changes(self, times: Floats) -> Changes | None:
+        """The derivatives of the covariance in its parameters, or None if it is fitted as unstructured."""
 
     def random_effects(self) -> Floats:
         """D, shape (2, 2)."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.arrays import Floats
-from planner.covariance.base import Covariance
+from planner.covariance.base import Changes, Covariance
 from planner.rules import POSITIVE, SHARE
 from planner.table import key
 
@@ -28,3 +28,6 @@ class CompoundSymmetry(Covariance):
 
     def random_effects(self) -> Floats:
         return np.diag([self.variance * self.correlation, 0.0])
+
+    def changes(self, times: Floats) -> Changes:
+        return Changes(np.array([[[1.0, 0], [0, 0]]]), of_effects=True)

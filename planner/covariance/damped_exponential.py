@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.arrays import Floats
-from planner.covariance.base import Covariance
+from planner.covariance.base import Changes, Covariance
 from planner.rules import POSITIVE, SHARE, Number
 from planner.table import key
 
@@ -15,6 +15,13 @@ def damped_correlation(times: Floats, correlation: float, damping: float, lag: f
     gaps = np.abs(times[..., :, None] - times[..., None, :]) / lag
     # At θ = 0 the power would give ρ on the diagonal, since 0⁰ = 1.
     return np.where(np.eye(times.shape[-1], dtype=bool), 1.0, correlation ** (gaps**damping))
+
+
+def damped_changes(sigma: Floats, times: Floats, damping: float) -> Floats:
+    """Σ·gap^θ and Σ·gap^θ·log(gap), which span the derivatives in ρ and θ; shape (2, visits, visits)."""
+    gaps = np.abs(times[:, None] - times) / (times[-1] or 1.0)
+    by_correlation = sigma * gaps**damping * (gaps > 0)
+    return np.array([by_correlation, by_correlation * np.log(gaps + (gaps == 0))])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,3 +37,6 @@ class DampedExponential(Covariance):
 
     def residual(self, times: Floats) -> Floats:
         return self.variance * damped_correlation(times, self.correlation, self.damping, self.lag)
+
+    def changes(self, times: Floats) -> Changes:
+        return Changes(damped_changes(self.residual(times), times, self.damping), of_effects=False)

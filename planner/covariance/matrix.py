@@ -53,3 +53,6 @@ class CovarianceMatrix(Covariance):
 
     def residual(self, times: Floats) -> Floats:
         return np.array(self.matrix)
+
+    def changes(self, times: Floats) -> None:
+        return None

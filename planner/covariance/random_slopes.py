@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from planner.arrays import Floats
-from planner.covariance.base import Covariance
+from planner.covariance.base import Changes, Covariance
 from planner.design import Design
 from planner.errors import Problem
 from planner.limits import MAX_REPEATS
@@ -100,6 +100,9 @@ class RandomSlopes(Covariance):
         _, intercept, slope = self._standard()
         cross = self.intercept_slope_correlation * math.sqrt(intercept * slope)
         return np.array([[intercept, cross], [cross, slope]])
+
+    def changes(self, times: Floats) -> Changes:
+        return Changes(np.array([[[1.0, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]]), of_effects=True)
 
     def slope_reliability_at(self, times: Floats) -> float | None:
         if len(times) < 2:
