@@ -13,7 +13,7 @@ from planner.settings import Analysis
 from planner.study import Study
 
 # The people that each large-sample formula takes off N.
-_DISCOUNT = {"wald": 0, "lachin": 1}
+SET_ASIDE = {"wald": 0, "lachin": 1}
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def predict(study: Study, n: int, repeats: int, coefficient: float, method: str)
     """Power by one method. Wald's is Φ(|b|·√(N/v) − z), which counts one tail; Lachin's has N − 1 for N."""
     if method == "finite":
         return finite_power(study, n, repeats, coefficient)
-    shift = abs(coefficient) * math.sqrt((n - _DISCOUNT[method]) / unit_variance(study, repeats))
+    shift = abs(coefficient) * math.sqrt((n - SET_ASIDE[method]) / unit_variance(study, repeats))
     return float(special.ndtr(shift - critical_z(study.analysis)))
 
 

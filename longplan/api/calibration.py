@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import closing, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from longplan.api.planning import checked_study
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 Vary = Mapping[str, Iterable[Any]]
 
 # N varies fastest, so that the first cells' pace foretells the time that the rest will take.
-_SIZES = {"design.prevalence": [0.1, 0.25, 0.5], "design.n": [20, 50, 100, 200, 500, 2000]}
+_SIZES = {"design.prevalence": [0.1, 0.25, 0.5], "design.n": [20, 50, 100, 300, 2000]}
 _DEFAULT_AXES = {
     "effect.hypothesis": ["cmd", "ldd"],
     "covariance": ["cs", "dex", "rs"],
@@ -113,6 +114,15 @@ def _axes(vary: Vary | None) -> dict[str, Any]:
     return axes
 
 
+def check_apart(checkpoint: object, output: str | os.PathLike[str]) -> None:
+    """Refuse an output that would replace the checkpoint."""
+    if isinstance(checkpoint, str | os.PathLike):
+        first, second = (Path(path).expanduser().resolve() for path in (checkpoint, output))
+        if first == second:
+            message = f"{output} is named as both the checkpoint and an output. Give each its own file."
+            raise InputError(message, "checkpoint")
+
+
 def calibrate(
     study: Study | None = None,
     vary: Vary | None = None,
@@ -134,7 +144,7 @@ def calibrate(
     Parameters
     ----------
     study
-        The study that each cell changes. By default the paper's, on a grid of 432 cells.
+        The study that each cell changes. By default the paper's, on a grid of 360 cells.
     vary
         Each key with its values, as in `sweep`. With no study, each replaces or adds an axis of the default
         grid. With a study they are the whole grid, which by default is of N and prevalence.
@@ -168,6 +178,7 @@ def calibrate(
     cells = grid(base, filled)
     if output is not None:
         check_output(output, overwrite=force)
+        check_apart(checkpoint, output)
     done: list[Outcome] = []
     with open_execution(workers, scheduler) as execution:
         identity = {"grid": grid_name(cells), "number of replicates": replicates}

@@ -10,12 +10,13 @@ from longplan.cli.simulation import SchedulerOption, SeedOption, WorkersOption
 from longplan.cli.sweeping import parse_vary
 from longplan.files.atomic import check_writable, write_atomically
 from longplan.files.tables_out import csv_text
+from planner.errors import InputError
 
 
 def calibrate(
     study: Annotated[
         str | None,
-        typer.Argument(metavar="[STUDY]", help="The study that each cell changes. By default the paper's."),
+        typer.Argument(metavar="STUDY", help="The study that each cell changes. By default the paper's."),
     ] = None,
     vary: Annotated[
         list[str] | None,
@@ -45,11 +46,16 @@ def calibrate(
 
     With no STUDY, the grid is the published one, and each --vary replaces or adds an axis.
     """
+    from longplan.api.calibration import check_apart
+
     axes = parse_vary(vary or [])
     if study is None:
         axes = {key: [value] for key, value in changes(settings).items()} | axes
     if table is not None:
+        if not table.lower().endswith(".csv"):
+            raise InputError(f"{table} would hold CSV, so its name must end in .csv.", "table")
         check_writable(table, overwrite=force)
+        check_apart(checkpoint, table)
     result = lp.calibrate(
         None if study is None else read_study(study, settings),
         axes,

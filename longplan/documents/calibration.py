@@ -28,13 +28,12 @@ def cell_text(outcome: Outcome) -> str:
     return ", ".join(f"{key} = {value_text(value)}" for key, value in outcome.cell.values.items())
 
 
-def _threshold(claim: str, size: float | None, sizes: Sequence[float], words: str) -> str:
-    """A sentence on the size from which a claim holds. ``words`` has a place for that size."""
+def _threshold(claim: str, size: float | None, sizes: Sequence[float], symbol: str) -> str:
+    """A sentence on the size from which a claim holds."""
     if size is None:
-        return f"{claim} at no size throughout this grid."
-    if size == min(sizes):
-        return f"{claim} in every one of these cells."
-    return f"{claim} in every cell {words.format(number(size))}."
+        return f"Not even at the largest {symbol}, {number(max(sizes))}, does every cell have {claim}."
+    where = "" if size == min(sizes) else f" with {symbol} of {number(size)} or more"
+    return f"Every cell{where} has {claim}."
 
 
 def rule_sentences(outcomes: Sequence[Outcome]) -> list[str]:
@@ -44,16 +43,16 @@ def rule_sentences(outcomes: Sequence[Outcome]) -> list[str]:
     sentences = []
     if rule.wald_excess is not None:
         sentences.append(
-            f"With m people expected in the smaller group, Wald {'over' if rule.wald_excess > 0 else 'under'}"
-            f"states power by about {number(abs(rule.wald_excess), 2)}/m on average."
+            f"Wald {'overstates' if rule.wald_excess > 0 else 'understates'} power by about "
+            f"{number(abs(rule.wald_excess), 2)}/m on average."
         )
     for method in METHODS:
-        claim = f"The {NAMES[method].replace('Finite', 'finite')} prediction is within {CLOSE} of the simulation"
-        sentences.append(_threshold(claim, rule.close_from[method], groups, "with m of {} or more"))
+        claim = f"a {NAMES[method].replace('Finite', 'finite')} prediction within {CLOSE} of the simulation"
+        sentences.append(_threshold(claim, rule.close_from[method], groups, "m"))
     for test in TESTS:
         if summary.sizes(cells, test):
-            claim = f"The {test} test keeps its type I error within {SIZE_MARGIN} times its level"
-            sentences.append(_threshold(claim, rule.honest_from[test], ns, "with N of {} or more"))
+            claim = f"a {test} test whose type I error is within {SIZE_MARGIN} times its level"
+            sentences.append(_threshold(claim, rule.honest_from[test], ns, "N"))
     return sentences
 
 
@@ -107,7 +106,9 @@ def _failure_notes(outcomes: Sequence[Outcome]) -> list[str]:
     failed, fits = sum(o.failed for o in outcomes), sum(o.replicates for o in outcomes)
     failing = summary.failing(outcomes)
     bound = percent(FEW_FAILED, None)
-    where = f"In {count(len(failing), 'cell')}, {bound} or more did." if failing else f"No cell reached {bound}."
+    where = (
+        f"In {count(len(failing), 'cell')}, {bound} or more did." if failing else f"No cell reached {bound}."
+    )
     listed = [
         f"{count(o.failed)} of {count(o.replicates, 'fit')} failed at {cell_text(o)}."
         for o in failing[:_MOST_LISTED]
@@ -136,7 +137,9 @@ def calibration_notes(calibration: Calibration) -> list[str]:
 
 def scope(calibration: Calibration) -> str:
     targets = {cell.study.analysis.power for cell in calibration.cells}
-    target = f"a Wald power of {percent(min(targets), None)}" if len(targets) == 1 else "its target Wald power"
+    target = (
+        f"a Wald power of {percent(min(targets), None)}" if len(targets) == 1 else "its target Wald power"
+    )
     return (
         f"{count(len(calibration.outcomes), 'cell')} of {count(calibration.replicates, 'replicate')}, with seed "
         f"{calibration.seed}. Each cell's effect is set for {target}. An error is predicted less simulated "
@@ -149,7 +152,10 @@ def rule_blocks(outcomes: Sequence[Outcome]) -> list[Block]:
         return []
     return [
         Heading("Rule of thumb"),
-        Paragraph(f"In the {count(len(cells))} {JUDGED}:"),
+        Paragraph(
+            f"Write m for the number of people expected in the smaller group. Where m is at least "
+            f"{LEAST_GROUP} ({count(len(cells), 'cell')}), and allowing for Monte Carlo error:"
+        ),
         Bullets(rule_sentences(outcomes)),
     ]
 
@@ -162,7 +168,11 @@ def calibration_blocks(calibration: Calibration) -> list[Block]:
     blocks += [Paragraph(scope(calibration)), *rule_blocks(outcomes)]
     cells = summary.judged(outcomes)
     if summary.measured(outcomes):
-        blocks += [Heading("Errors"), *([errors_table(cells)] if cells else []), errors_by_group_size(outcomes)]
+        blocks += [
+            Heading("Errors"),
+            *([errors_table(cells)] if cells else []),
+            errors_by_group_size(outcomes),
+        ]
     if cells:
         blocks += [Heading("Type I error"), sizes_table(cells)]
     return [*blocks, Heading("Notes"), Bullets(notes)] if notes else blocks
