@@ -8,8 +8,7 @@ from scipy.special import hyp1f1, ndtr
 from planner.arrays import Floats
 from planner.covariance import Autoregressive, DampedExponential
 from planner.information import unit_variance
-from planner.power import critical_z
-from planner.sizing import SET_ASIDE
+from planner.power import SET_ASIDE, critical_z
 from planner.study import Study
 
 # With fixed spacing and dropout the information is a convergent series. It is summed until this share of the

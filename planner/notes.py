@@ -54,7 +54,7 @@ def _small_sample(plan: "Plan") -> Iterator[str]:
             f"{target(study)}.{remedy}"
         )
     if study.analysis.sides == 2 and wald < study.analysis.alpha:
-        yield "With an effect this near 0, it matters that Wald and Lachin count one tail, and finite both."
+        yield "With so little power, it matters that Wald and Lachin count one tail, and finite both."
 
 
 def _overridden(plan: "Plan") -> Iterator[str]:

@@ -10,8 +10,8 @@ from planner.covariance import RandomSlopes
 from planner.errors import InputError
 from planner.information import unit_variance
 from planner.notes import plan_notes
-from planner.power import Predictions, predict, predictions, recruitment_quantiles
-from planner.sizing import SET_ASIDE, cost_per_person, unrounded_n
+from planner.power import SET_ASIDE, Predictions, predict, predictions, recruitment_quantiles
+from planner.sizing import cost_per_person, unrounded_n
 from planner.study import Study
 
 QUANTILE_LEVELS = {"2.5%": 0.025, "50%": 0.5}
@@ -60,7 +60,8 @@ class Plan:
     coefficient
         The tested effect. It is a magnitude where it was solved for.
     candidates
-        From `optimize`: the best design at each number of repeats, best first.
+        From `optimize`: the best design at each number of repeats, best first. Under "finite", designs with
+        more than 50 repeats that could not rank among the runners-up are left out.
     scenarios
         From `optimize` with several studies: each of them, in the order given.
     remarks

@@ -8,13 +8,11 @@ from scipy.special import ndtri
 from planner.cost import Cost
 from planner.information import unit_variance
 from planner.limits import MAX_PARTICIPANTS
-from planner.power import critical_z, predict
+from planner.power import SET_ASIDE, critical_z, predict
 from planner.study import Study
 
 # Relative slack for rounding error, so that a target or a budget that is met exactly counts as met.
 ROUNDING = 1e-12
-# The people that each closed formula sets aside: Lachin's has N − 1 where Wald's has N.
-SET_ASIDE = {"wald": 0, "lachin": 1}
 # With fewer people than this in a group, a z or ML test rejects far too often, and its power can fall as N
 # grows. An N that small is accepted only if the next so many sizes reach the target too.
 _STEADY_GROUP = 4

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from planner.ceiling import power_ceiling
 from planner.errors import InputError, Problem, UnreachableError
@@ -10,11 +9,12 @@ from planner.information import unit_variance
 from planner.limits import MAX_PARTICIPANTS
 from planner.notes import counted, percent, target
 from planner.plan import Plan
-from planner.power import predict
+from planner.power import SET_ASIDE, predict
+from planner.screening import TRIED_IN_TURN
 from planner.sizing import (
     ROUNDING,
-    SET_ASIDE,
     fewest_participants,
+    first_passing,
     meets_target,
     smallest_n,
     target_z,
@@ -23,6 +23,8 @@ from planner.study import Study
 
 # An effect this many times Wald's is detected by every cohort that can detect anything.
 _OVERWHELMING = 2.0**20
+# When design.max_repeats is too few, the message looks this far for a number that would do.
+_FARTHEST_LOOK = 500
 
 
 def power(study: Study) -> Plan:
@@ -44,7 +46,7 @@ def sample_size(study: Study) -> Plan:
 
 
 def repeats(study: Study) -> Plan:
-    """The fewest repeats that reach the target power. Each is tried in turn: power need not rise steadily."""
+    """The fewest repeats that reach the target power."""
     if fixed_by := study.repeats_fixed_by:
         raise InputError(
             f"{fixed_by} fixes the number of visits, so it cannot be solved for. Describe the study without "
@@ -55,11 +57,34 @@ def repeats(study: Study) -> Plan:
     _require(study.required_n, study.required_coefficient)
     n, coefficient = study.required_n(), study.required_coefficient()
     powers = {}
-    for r in searched_repeats(study):
+
+    def passes(r: int) -> bool:
         powers[r] = predict(study, n, r, coefficient, study.analysis.method)
-        if meets_target(study, powers[r]):
-            return Plan(question="repeats", asked=study, n=n, repeats=r, coefficient=coefficient)
-    raise _too_few_people(study, n, coefficient, powers)
+        return meets_target(study, powers[r])
+
+    if (r := _first_repeats(study, passes)) is None:
+        raise _too_few_people(study, n, coefficient, powers)
+    return Plan(question="repeats", asked=study, n=n, repeats=r, coefficient=coefficient)
+
+
+def _first_repeats(study: Study, passes: Callable[[int], bool]) -> int | None:
+    """Each number is tried in turn, since power need not rise steadily.
+
+    That is too slow for "finite" with very many repeats. There, only a number whose variance is lower than
+    at every smaller one can be the first, and power does rise along those, so they are bisected.
+    """
+    late: list[int] = []
+    least = math.inf
+    for r in searched_repeats(study):
+        variance = unit_variance(study, r)
+        if r <= TRIED_IN_TURN or study.analysis.method in SET_ASIDE:
+            if passes(r):
+                return r
+        elif variance < least:
+            late.append(r)
+        least = min(least, variance)
+    place = first_passing(lambda i: passes(late[i]), 0, 0, len(late) - 1)
+    return None if place is None else late[place]
 
 
 def detectable_effect(study: Study) -> Plan:
@@ -68,7 +93,7 @@ def detectable_effect(study: Study) -> Plan:
     n, r = study.required_n(), study.required_repeats()
     method = study.analysis.method
     coefficient = target_z(study) * math.sqrt(unit_variance(study, r) / (n - SET_ASIDE.get(method, 0)))
-    if method not in SET_ASIDE:
+    if method not in SET_ASIDE and math.isfinite(coefficient):
         coefficient = _finite_effect(study, n, r, coefficient)
     # Rounding error must not leave the power a hair below the target.
     return Plan(question="effect", asked=study, n=n, repeats=r, coefficient=coefficient * (1 + ROUNDING / 10))
@@ -129,7 +154,7 @@ def _too_few_people(study: Study, n: int, coefficient: float, powers: dict[int, 
     r = max(powers, key=powers.__getitem__)
     if coefficient == 0:
         return beyond_any_cohort(study, r)
-    ceiling = power_ceiling(study, n, coefficient, method)
+    ceiling, enough = power_ceiling(study, n, coefficient, method), None
     best = f"the best within {bound} is {percent(powers[r])}, at {counted(r)}"
     if ceiling is not None and ceiling < study.analysis.power:
         max_power, limited_by = ceiling, "ceiling"
@@ -139,24 +164,42 @@ def _too_few_people(study: Study, n: int, coefficient: float, powers: dict[int, 
         )
     else:
         max_power, limited_by = powers[r], "max_repeats"
-        message = f"{n:,} people do not reach {target(study)}: {best}. {_prospect(study, n, coefficient)}"
-    needed = smallest_n(study, r, coefficient, method)
-    details: dict[str, Any] = {"ceiling": ceiling, "n_needed": needed, "repeats": r}
-    return UnreachableError(
-        f"{message} {_remedy(study, coefficient, r)}", max_power, {"limited_by": limited_by} | details
-    )
+        enough, prospect = _beyond_the_bound(study, n, coefficient)
+        message = f"{n:,} people do not reach {target(study)}: {best}. {prospect}"
+    details = {
+        "limited_by": limited_by,
+        "ceiling": ceiling,
+        "n_needed": smallest_n(study, r, coefficient, method),
+        "repeats": r,
+        "repeats_needed": enough,
+    }
+    return UnreachableError(f"{message} {_remedy(study, coefficient, r)}", max_power, details)
 
 
-def _prospect(study: Study, n: int, coefficient: float) -> str:
-    """What raising the bound on repeats could do. Wald's ceiling is the only guide for "finite"."""
-    exact = study.analysis.method in SET_ASIDE
-    ceiling = power_ceiling(study, n, coefficient, study.analysis.method if exact else "wald")
+def _beyond_the_bound(study: Study, n: int, coefficient: float) -> tuple[int | None, str]:
+    """The repeats that would do if the bound were raised, if any are in sight, and what to say of it.
+
+    A ceiling of 100% alone would mislead: under a damped exponential it can lie millions of visits away.
+    """
+    method, first = study.analysis.method, study.design.max_repeats + 1
+
+    def passes(r: int) -> bool:
+        return meets_target(study, predict(study, n, r, coefficient, method))
+
+    # Wald's ceiling is the only guide for "finite".
+    source = "As" if method in SET_ASIDE else "By the Wald formula, as"
+    ceiling = power_ceiling(study, n, coefficient, method if method in SET_ASIDE else "wald")
     if ceiling is None:
-        return "No formula gives the ceiling for this study, so more repeats may or may not be enough."
-    level = "tends to 100%" if ceiling == 1 else f"levels off at {percent(ceiling)}"
-    if exact:
-        return f"That is not the ceiling: power {level} as repeats grow, so more of them would do."
-    return f"By the Wald formula, power {level} as repeats grow."
+        limit = "No formula gives the ceiling for this study."
+    else:
+        level = "tends to 100%" if ceiling == 1 else f"levels off at {percent(ceiling)}"
+        limit = f"{source} repeats grow without end, power {level}."
+    if first > _FARTHEST_LOOK:
+        return None, limit
+    farthest = predict(study, n, _FARTHEST_LOOK, coefficient, method)
+    if meets_target(study, farthest) and (enough := first_passing(passes, first, first, _FARTHEST_LOOK)):
+        return enough, f"{limit} It takes {counted(enough)}: raise the bound if that is feasible."
+    return None, f"{limit} Even {counted(_FARTHEST_LOOK)} give only {percent(farthest)}."
 
 
 def _remedy(study: Study, coefficient: float, best_repeats: int) -> str:

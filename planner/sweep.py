@@ -132,7 +132,7 @@ def _axes(vary: Mapping[str, Iterable[Any]], solve: str, study: Study) -> dict[s
             remedy = f"Did you mean {' or '.join(namesakes)}?" if namesakes else suggestion(name, _RULES)
             problems.append(Problem(name, f"{name} is not a known key, so it cannot be varied. {remedy}"))
         elif name in _solved_for(solve, study):
-            problems.append(Problem(name, f'{name} cannot be varied, since "{solve}" solves for it.'))
+            problems.append(Problem(name, _answer_varied(name, solve)))
         elif not listed or not (items := list(islice(values, MAX_SWEEP_CELLS + 1))):
             problems.append(Problem(name, f"{name} has no values to vary over. Give a list of one or more."))
         else:
@@ -149,6 +149,13 @@ def _solved_for(solve: str, study: Study) -> tuple[str, ...]:
         "effect": ("effect.coefficient", f"effect.{study.effect.relative_key}"),
         "optimize": ("design.n", "design.repeats"),
     }.get(solve, ())
+
+
+def _answer_varied(name: str, solve: str) -> str:
+    return (
+        f'{name} cannot be varied, since "{solve}" solves for it. Ask another question, as in --solve power '
+        '(in Python, solve="power").'
+    )
 
 
 def _tidied(name: str, value: Any) -> Any:

@@ -18,9 +18,15 @@ def n(
     by_simulation: Annotated[
         bool, typer.Option("--by-simulation", help="Find the N at which simulated power reaches the target.")
     ] = False,
-    replicates: Annotated[int | None, typer.Option(help="With --by-simulation: cohorts to simulate.")] = None,
-    seed: Annotated[int | None, typer.Option(help="With --by-simulation: the random seed.")] = None,
-    workers: Annotated[int | None, typer.Option(help="With --by-simulation: processes to use.")] = None,
+    replicates: Annotated[
+        int | None, typer.Option(metavar="R", help="With --by-simulation: cohorts to simulate.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="S", help="With --by-simulation: the random seed.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="W", help="With --by-simulation: processes to use.")
+    ] = None,
     settings: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -48,7 +54,7 @@ def effect(study: StudyArgument, settings: SetOption = None, as_json: JsonOption
 def optimize(
     studies: Annotated[
         list[str],
-        typer.Argument(metavar="STUDY...", help="Study files, or example:NAME; one for each scenario."),
+        typer.Argument(metavar="STUDY", help="Study files, or example:NAME; one for each scenario."),
     ],
     settings: SetOption = None,
     as_json: JsonOption = False,

@@ -16,7 +16,7 @@ from planner.errors import InputError
 from planner.limits import MAX_SWEEP_CELLS
 
 _NUMBER = r"\s*([+-]?(?:\d{1,15}\.?\d{0,15}|\.\d{1,15})(?:[eE][+-]?\d{1,2})?)\s*"
-_RANGE = re.compile(":".join([_NUMBER] * 3))
+_RANGE = re.compile(f"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")
 
 
 def _items(text: str) -> list[str]:
@@ -35,7 +35,7 @@ def _values(item: str) -> list[Any]:
     """One value, or those of first:last:step. Decimal steps land exactly on 0.3, where binary ones do not."""
     if not (found := _RANGE.fullmatch(item)):
         return [typed_value(item)]
-    first, last, step = map(Decimal, found.groups())
+    first, last, step = map(Decimal, found.groups("1"))
     if step == 0 or not 0 <= (last - first) / step < MAX_SWEEP_CELLS:
         raise InputError(
             f"The range {item.strip()} is not allowed. Write first:last:step, with a step that leads from "
@@ -66,7 +66,7 @@ def sweep(
     vary: Annotated[
         list[str],
         typer.Option(
-            metavar="TABLE.KEY=A,B,C", help="A key and its values, or first:last:step. May be repeated."
+            metavar="TABLE.KEY=A,B,C", help="A key and its values, or first:last[:step]. May be repeated."
         ),
     ],
     solve: Annotated[

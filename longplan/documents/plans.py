@@ -1,9 +1,13 @@
 """A plan in words: the answer first, then the design, the predictions and what the inputs implied."""
 
+import math
 from collections.abc import Iterator
 
 from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, Paragraph, Table
 from longplan.documents.numbers import count, fixed, number, percent, series
+from longplan.documents.units import duration, one_time_unit, time_units
+from planner.correlation import Spread
+from planner.notes import NOTABLE_GAP
 from planner.plan import Candidate, Plan
 from planner.study import Study
 
@@ -23,12 +27,25 @@ def plan_blocks(plan: Plan) -> list[Block]:
     """All that a planning command prints."""
     title = "A design for several scenarios" if plan.scenarios else plan.asked.title
     blocks: list[Block] = [Heading(title, 1)] if title else []
-    blocks += [Callout(_answer(plan)), Facts(list(design_facts(plan)))]
+    blocks += [Callout(_answer(plan)), *_caution(plan), Facts(list(design_facts(plan)))]
     blocks += [*runners_up(plan), *_scenarios(plan), *_predictions(plan)]
-    blocks += [Heading("What the inputs imply"), Facts(list(implied_facts(plan)))]
+    blocks += [Heading("What the inputs imply"), Facts(list(_implied_facts(plan)))]
     if plan.notes:
         blocks += [Heading("Notes"), Bullets(plan.notes)]
     return blocks
+
+
+def power_text(power: float, decimals: int = 1) -> str:
+    """No study is certain to succeed, even where its power rounds to 1 in floating point."""
+    return percent(min(power, math.nextafter(1, 0)), decimals)
+
+
+def _caution(plan: Plan) -> Iterator[Block]:
+    """Whoever reads only the answer must not take away a power that the study will not have."""
+    finite = plan.predicted.finite
+    if plan.power - finite > NOTABLE_GAP:
+        really = f"the test that will really be run has {power_text(finite)} power"
+        yield Callout(f"That is optimistic: {really}. See the notes.", warning=True)
 
 
 def _visits(repeats: int) -> str:
@@ -37,7 +54,7 @@ def _visits(repeats: int) -> str:
 
 def _answer(plan: Plan) -> str:
     people, visits = count(plan.n, "participant"), _visits(plan.repeats)
-    power, target = percent(plan.power), percent(plan.asked.analysis.power, None)
+    power, target = power_text(plan.power), percent(plan.asked.analysis.power, None)
     if plan.question == "n":
         return f"Recruit {people} for {target} power, with {visits}."
     if plan.question == "repeats":
@@ -62,8 +79,8 @@ def _money(amount: float | None) -> str:
 
 def _effect(plan: Plan) -> str:
     """The coefficient with its unit, and as a percentage where the study gives the scale."""
-    effect = plan.asked.effect
-    text = number(plan.coefficient) + (" per unit of time" if effect.diverging else "")
+    effect, labels = plan.asked.effect, plan.asked.labels
+    text = number(plan.coefficient) + (f" per {one_time_unit(labels)}" if effect.diverging else "")
     if plan.relative_effect is None:
         return text
     share = f"{number(100 * plan.relative_effect)}%"
@@ -71,15 +88,18 @@ def _effect(plan: Plan) -> str:
         return f"{text} ({share} of the unexposed baseline mean)"
     if effect.unexposed_change:
         return f"{text} ({share} of the change in the unexposed)"
-    return f"{text} (a change of {share} of the exposed baseline mean, over {number(plan.asked.change_span)})"
+    span = duration(plan.asked.change_span or 0, labels)
+    return f"{text} (a change of {share} of the exposed baseline mean, over {span})"
 
 
 def design_facts(plan: Plan) -> Iterator[tuple[str, str]]:
     study = plan.asked
     about = "about " if study.design.allocation == "random" else ""
     groups = f"{about}{count(plan.n_exposed)} exposed and {count(plan.n_unexposed)} unexposed"
+    if about and 0 in (plan.n_exposed, plan.n_unexposed):
+        groups += ", so one group will often be empty"
     yield "Participants", f"{count(plan.n)} in all: {groups}"
-    when = f"at {series(plan.times)} {study.labels.time_unit} from entry" if plan.repeats else "at entry"
+    when = f"at {series(plan.times)} {time_units(study.labels)} from entry" if plan.repeats else "at entry"
     yield "Visits", f"{count(plan.repeats + 1)} each, {when}"
     if study.dropout.happens and plan.repeats:
         unexposed, exposed = (percent(share, 0) for share in study.retention(plan.repeats)[:, -1])
@@ -90,18 +110,19 @@ def design_facts(plan: Plan) -> Iterator[tuple[str, str]]:
         yield "Cost", f"{_money(plan.cost)}{expected}, or {_money(plan.cost / plan.n)} a participant"
     if plan.question in ("power", "repeats") and plan.ceiling is not None:
         limit = "tends to 100%" if plan.ceiling == 1 else f"levels off at {percent(plan.ceiling)}"
-        yield "With ever more visits", f"power {limit}"
+        longer = "" if study.design.spacing is None else ", as the follow-up grows without end"
+        yield "With ever more visits", f"power {limit}{longer}"
 
 
 def _predictions(plan: Plan) -> Iterator[Block]:
     yield Heading("Power in the worst scenario" if plan.scenarios else "Power")
     powers = plan.predicted.to_dict()
     rows = [
-        [name + (" (used)" if method == plan.method else ""), percent(powers[method]), meaning]
+        [name + (" (used)" if method == plan.method else ""), power_text(powers[method]), meaning]
         for method, (name, meaning) in _METHODS.items()
     ]
     yield Table(["Prediction", "Power", "What it is"], rows)
-    unlucky, median = (percent(power) for power in plan.power_quantiles.values())
+    unlucky, median = (power_text(power) for power in plan.power_quantiles.values())
     if unlucky != median:
         yield Paragraph(
             f"Power depends on who happens to be recruited: half of all cohorts have at least {median}, and "
@@ -115,21 +136,51 @@ def _test(study: Study) -> str:
     return f"{sides} {statistic} test at the {percent(analysis.alpha, None)} level"
 
 
-def implied_facts(plan: Plan) -> Iterator[tuple[str, str]]:
+def _implied_facts(plan: Plan) -> Iterator[tuple[str, str]]:
     study = plan.asked
     yield "Tested", f"{_HYPOTHESES[study.effect.hypothesis]}, by a {_test(study)}"
     yield "Effect", _effect(plan)
     yield "Its standard error", number(plan.standard_error)
+    yield from _means(plan)
+    if (entry := study.entry).staggered:
+        ages = f"{entry.distribution}, with a standard deviation of {duration(entry.sd, study.labels)}"
+        link = f" and a correlation of {number(entry.correlation)} with exposure" if entry.correlation else ""
+        yield "Entry ages", ages + link
+    yield from _covariance(plan)
+
+
+def _means(plan: Plan) -> Iterator[tuple[str, str]]:
+    """The two groups in the outcome's own units, where a slip in a percentage or a sign shows at once."""
+    study = plan.asked
+    if plan.question == "effect" or plan.relative_effect is None:
+        return
+    path = study.mean_path(plan.coefficient)
+    label, unexposed, exposed = "Baseline means", path.intercept, path.intercept + path.exposed
+    if study.effect.diverging:
+        label = f"Change per {one_time_unit(study.labels)}"
+        unexposed, exposed = path.time, path.time + path.exposed_time
+    yield label, f"{number(exposed)} in the exposed, {number(unexposed)} in the unexposed"
+
+
+def _covariance(plan: Plan) -> Iterator[tuple[str, str]]:
+    study = plan.asked
     yield "Covariance", study.covariance.description
+    lag = getattr(study.covariance, "lag", None)
     for name, value in plan.covariance.items():
-        if isinstance(value, float):
-            yield name.replace("_", " ").capitalize(), number(value)
+        if isinstance(value, float) and name != "lag":
+            apart = f" at {duration(lag, study.labels)} apart" if lag and name == "correlation" else ""
+            yield name.replace("_", " ").capitalize(), number(value) + apart
     if plan.slope_reliability is not None:
         yield "Slope reliability", f"{number(plan.slope_reliability, 3)} at {count(plan.repeats, 'repeat')}"
+    if plan.repeats and study.covariance.structure != "cs":
+        sigma = study.resolved_covariance.sigma(study.design.visit_times(plan.repeats))
+        second, last = (number(value, 3) for value in Spread.of_matrix(sigma).correlation[0, [1, -1]])
+        later = f", {last} at the last" if plan.repeats > 1 else ""
+        yield "Correlation with baseline", f"{second} at the next visit{later}"
 
 
 def _cells(design: Candidate) -> list[str]:
-    return [count(design.n), count(design.repeats), percent(design.power, 2), _money(design.cost)]
+    return [count(design.n), count(design.repeats), power_text(design.power, 2), _money(design.cost)]
 
 
 def runners_up(plan: Plan) -> Iterator[Block]:
@@ -149,12 +200,12 @@ def _scenarios(plan: Plan) -> Iterator[Block]:
     yield Heading("The scenarios")
     yield Table(
         ["Study", "Scenario", "Power of this design"],
-        [[str(i), scenario.title, percent(scenario.power)] for i, scenario in numbered],
+        [[str(i), scenario.title, power_text(scenario.power)] for i, scenario in numbered],
     )
     rows = []
     for i, scenario in numbered:
         outcomes = zip(scenario.power_under, scenario.loss_under, strict=True)
-        under = [f"{percent(power)} ({fixed(100 * loss, 1)})" for power, loss in outcomes]
+        under = [f"{power_text(power)} ({fixed(100 * loss, 1)})" for power, loss in outcomes]
         own = scenario.optimum
         rows.append([f"study {i}", count(own.n), count(own.repeats), _money(own.cost), *under])
     yield Table(

@@ -5,13 +5,14 @@ from typing import Any
 
 from longplan.documents.blocks import Block, Bullets, Heading, Table
 from longplan.documents.numbers import count, number, percent
+from longplan.documents.plans import power_text
 from planner.sweep import Sweep
 from planner.table import shown
 
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "n": ("N", count),
     "repeats": ("Repeats", count),
-    "power": ("Power", percent),
+    "power": ("Power", power_text),
     "coefficient": ("Coefficient", number),
     "relative_effect": ("Relative effect", percent),
     "cost": ("Cost", lambda amount: number(amount, 5)),

@@ -157,6 +157,38 @@ def test_notes(study, words):
     assert words in " ".join(optimize([study]).notes)
 
 
+def test_a_bound_that_binds_is_mentioned_even_where_rounding_keeps_the_optimum_below_it():
+    plan = optimize([priced(lung("cs"), budget=10_000)])
+    assert plan.repeats < 50
+    assert "still rising at design.max_repeats = 50" in " ".join(plan.notes)
+
+
+@pytest.mark.parametrize("budget", [30_000, None])
+@pytest.mark.parametrize(("structure", "ratio"), [("cs", 20), ("rs", 500)])
+def test_screening_a_long_finite_search_loses_none_of_the_best(monkeypatch, structure, ratio, budget):
+    study = priced(lung(structure, design__max_repeats=130, analysis__method="finite"), ratio, budget)
+    screened = optimize([study])
+    monkeypatch.setattr("planner.optimal.TRIED_IN_TURN", 130)
+    in_full = optimize([study])
+    assert screened.repeats > 50
+    assert screened.candidates[:5] == in_full.candidates[:5]
+    assert len(screened.candidates) <= len(in_full.candidates) == 130
+
+
+def test_a_long_finite_search_skips_hopeless_designs():
+    plan = optimize([priced(lung("rs'", design__max_repeats=365, analysis__method="finite"))])
+    assert sorted(design.repeats for design in plan.candidates) == list(range(1, 51))
+
+
+def test_an_optimum_that_counts_on_its_own_dropout_is_pointed_out():
+    plan = optimize([priced(lung("dex")), priced(lung("dex", dropout__fraction=0.5))])
+    own = plan.scenarios[1].optimum
+    overspent = [note for note in plan.notes if "over the budget" in note]
+    assert len(overspent) == 1
+    assert "study 2" in overspent[0]
+    assert f"{own.n * 80 * (1 + own.repeats / 20):,.0f}" in overspent[0]
+
+
 def test_an_optimum_inside_the_bound_does_not_mention_it():
     assert "max_repeats" not in " ".join(optimize([priced(lung("dex"))]).notes)
 

@@ -135,6 +135,29 @@ def test_the_bound_on_repeats_is_never_an_answer(study, ceiling, words):
     assert "design.max_repeats = 8" in str(error)
 
 
+@pytest.mark.parametrize("method", ["wald", "finite"])
+def test_the_repeats_that_would_do_beyond_the_bound_are_named(method):
+    study = lung("cs", design__n=100, analysis__method=method)
+    error = unreachable(solvers.repeats, study)
+    enough = error.details["repeats_needed"]
+    assert power_of(study, repeats=enough - 1) < 0.9 <= power_of(study, repeats=enough)
+    assert f"It takes {enough} repeats" in str(error)
+    assert solvers.repeats(study.replace({"design.max_repeats": 365})).repeats == enough > 51
+
+
+def test_a_ceiling_that_is_out_of_sight_is_not_held_out_as_a_remedy():
+    spaced = {"design__follow_up": None, "design__spacing": 1, "effect__unexposed_change": None}
+    study = lung("dex", "cmd", design__n=50, **spaced)
+    error = unreachable(solvers.repeats, study)
+    assert (error.details["ceiling"], error.details["repeats_needed"]) == (1, None)
+    assert f"Even 500 repeats give only {power_of(study, repeats=500):.1%}" in str(error)
+
+
+def test_a_long_finite_search_that_fails_reports_its_best():
+    study = lung(design__n=300, design__max_repeats=120, analysis__method="finite")
+    assert unreachable(solvers.repeats, study).max_power == power_of(study, repeats=120)
+
+
 @pytest.mark.parametrize(
     ("study", "key"),
     [
@@ -218,10 +241,12 @@ def test_with_no_change_in_the_unexposed_the_effect_is_relative_to_the_exposed_b
     assert plan.relative_effect == pytest.approx(plan.coefficient * 18 / (3.5086 * (1 - 0.0786)))
 
 
-def test_a_group_that_never_returns_is_refused():
-    gone = lung(design__n=100, dropout__fraction=0.99, dropout__by=0.001)
+@pytest.mark.parametrize("solver", [solvers.power, solvers.detectable_effect])
+@pytest.mark.parametrize("method", ["wald", "finite"])
+def test_a_group_that_never_returns_is_refused(solver, method):
+    gone = lung(design__n=100, dropout__fraction=0.99, dropout__by=0.001, analysis__method=method)
     with pytest.raises(InputError, match="second visit"):
-        solvers.power(gone)
+        solver(gone)
 
 
 def test_the_cost_counts_only_the_visits_that_each_group_attends():

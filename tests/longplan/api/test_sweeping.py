@@ -37,7 +37,8 @@ def test_each_row_is_the_answer_for_its_own_study(solve, method):
 def test_cells_with_no_solution_are_marked_and_do_not_stop_the_rest():
     table = lp.sweep(lung("cs", "cmd"), {"design.n": [133, -1, float("nan"), 146]}, solve="repeats")
     assert column(table, "status") == ["unreachable", "invalid", "invalid", "ok"]
-    assert column(table, "repeats") == [None, None, None, 6]
+    # The paper's closed form gives r = 4.52 for 146 people.
+    assert column(table, "repeats") == [None, None, None, 5]
     assert table.rows[0]["max_power"] == pytest.approx(0.88106, abs=1e-5)
     assert "design.n = -1 is not allowed" in table.rows[1]["message"]
     assert "unreachable: 88.1% at most" in str(table)

@@ -64,10 +64,27 @@ def test_the_text_has_what_is_needed_to_act(run):
         "about 995 exposed and 265 unexposed",
         "0, 3, 6, 9, 12, 15, 18 years",
         "Cost 131,040",
-        "-0.003548 per unit of time (10% of the change in the unexposed)",
+        "-0.003548 per year (10% of the change in the unexposed)",
+        "Change per year -0.03902 in the exposed, -0.03548 in the unexposed",
         "Residual variance 0.04182",
     ]:
         assert words in text
+    assert "optimistic" not in text
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("n example:rare-exposure", "That is optimistic: the test that will really be run has 70.8% power"),
+        ("power example:rare-exposure --set design.prevalence=0.01", "one group will often be empty"),
+        (f"power {LUNG} --set design.n=500000", "Power is >99.9%"),
+        (f"n {LUNG}-dex", "Correlation 0.896 at 1 year apart"),
+        (f"n {LUNG}-dex", f"{0.896**3**0.18:.3f} at the next visit, {0.896**18**0.18:.3f} at the last"),
+        (f"n {LUNG} --set effect.unexposed_change=0", "10% of the exposed baseline mean, over 18 years"),
+    ],
+)
+def test_the_text_heads_off_a_misreading(run, line, words):
+    assert words in " ".join(run(line).split())
 
 
 def test_an_unreachable_target_has_status_three(run):
@@ -125,14 +142,14 @@ def test_lists_and_ranges_of_values():
         "a=0.1:0.3:0.1,5",
         "b=[0,2,5],[0,5]",
         'c=10%, cs,"x,y",',
-        "d=3:1:-2",
+        "d=3:1:-2,7:9",
         'e={structure="cs",variance=1}',
     ]
     assert parse_vary(options) == {
         "a": [0.1, 0.2, 0.3, 5],
         "b": [[0, 2, 5], [0, 5]],
         "c": ["10%", "cs", "x,y"],
-        "d": [3, 1],
+        "d": [3, 1, 7, 8, 9],
         "e": [{"structure": "cs", "variance": 1}],
     }
 
@@ -151,7 +168,7 @@ def test_a_sweep_as_csv_keeps_text_as_text_and_spares_an_existing_file(run, tmp_
 def test_a_planning_command_loads_no_heavy_library():
     script = (
         f"import sys; from longplan.cli import main; main(['n', '{LUNG}']);"
-        "heavy = {'pandas', 'matplotlib', 'statsmodels', 'scipy.stats', 'scipy.optimize', 'joblib', 'jinja2'};"
+        "heavy = set('pandas matplotlib statsmodels scipy.stats scipy.optimize joblib jinja2'.split());"
         "sys.exit(', '.join(heavy & set(sys.modules)) or 0)"
     )
     finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
