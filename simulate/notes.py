@@ -58,8 +58,9 @@ def _far_tail(plan: Plan) -> Iterator[str]:
     far_tail = special.ndtr(-special.ndtri(plan.predicted.wald) - 2 * critical_z(analysis))
     if analysis.sides == 2 and far_tail > NOTABLE_FAR_TAIL:
         yield (
-            "The effect is near 0. Wald and Lachin count one tail and the simulation counts two: rejections "
-            f"in the wrong direction add about {100 * far_tail:.1f} points to simulated power."
+            "The effect is small beside its standard error. Wald and Lachin count one tail and the "
+            "simulation counts two: rejections in the wrong direction add about "
+            f"{100 * far_tail:.1f} points to simulated power."
         )
 
 

@@ -67,9 +67,8 @@ def with_interval(share: Measure) -> str:
 
 
 def _replicates_needed(power: Measure, predicted: float, tolerance: float) -> int | None:
-    """While the prediction is still plausible, never fewer than confirming it would take."""
-    plausible = [power.estimate, predicted] if power.low <= predicted <= power.high else [power.estimate]
-    counts = [replicates_to_settle(value, predicted, tolerance) for value in plausible]
+    """Never fewer than confirming would take, since a short run's estimate may be far off."""
+    counts = [replicates_to_settle(value, predicted, tolerance) for value in (power.estimate, predicted)]
     return None if None in counts else max(filter(None, counts))
 
 
@@ -95,7 +94,8 @@ def judge(study: Study, measures: Measures, predicted: float, replicates: int) -
     word = compare(power, predicted, tolerance)
     found = f"simulated power is {with_interval(power)}"
     band = f"{100 * tolerance:g} point{'' if tolerance == 0.01 else 's'}"
-    claim = f"the {percent(predicted)} predicted"
+    figure = percent(predicted)
+    claim = f"the {figure} predicted" if figure[0].isdigit() else f"the prediction of {figure}"
     if word != "inconclusive":
         where = {
             "confirmed": f"within {band} of",

@@ -31,19 +31,25 @@ def duration(seconds: float) -> str:
 class Forecast:
     """Says how long is left: within seconds, and again each time the work has run five times as long.
 
-    The pace is measured from the first result, so that the time spent starting up does not count.
+    A wait longer than all the time before it is taken for starting up, of the work or later of its workers,
+    and the pace is measured from its end.
     """
 
     def __init__(self, unit: str) -> None:
         self._unit = unit
-        self._marks: list[tuple[float, int]] = []
+        self._start: float | None = None
+        self._latest = 0.0
+        self._mark = (0.0, 0)
         self._due = FIRST_ESTIMATE_SECONDS
 
     def update(self, done: int, total: int, now: float) -> str | None:
         """A sentence when one is due. The first report is the start, at which some may be done already."""
-        if len(self._marks) < 2:
-            self._marks.append((now, done))
-        since, before = self._marks[-1]
+        if self._start is None:
+            self._start, self._mark = now, (now, done)
+        elif now - self._latest > self._latest - self._start:
+            self._mark = (now, done)
+        self._latest = now
+        since, before = self._mark
         if now - since < self._due or done <= before:
             return None
         self._due = 5 * (now - since)

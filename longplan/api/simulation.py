@@ -7,10 +7,9 @@ from typing import Any
 
 from longplan.api.planning import checked_study
 from longplan.api.progress import ProgressOption, check_progress, reporting, say
+from longplan.api.resuming import open_checkpoint
 from longplan.api.simulation_result import SimulationResult
-from longplan.files.checkpoint import Checkpoint, default_path
 from planner import solvers
-from planner.errors import InputError
 from planner.limits import MAX_REPLICATES
 from planner.plan import Plan
 from planner.rules import Choice, Whole
@@ -114,20 +113,10 @@ def simulate(
     return result
 
 
-def _open_checkpoint(
-    path: str | os.PathLike[str] | None, study: Study, seed: int | None, engine: str, progress: ProgressOption
-) -> Checkpoint | None:
-    if path is None and engine == "batched":
-        return None
+def _identity(study: Study, engine: str) -> dict[str, Any]:
+    """What a checkpoint's replicates depend on. Their number is left out, so that a run can be extended."""
     unimportant = dict.fromkeys(["simulation.replicates", "simulation.seed", "simulation.tolerance"])
-    identity = {"study": study.replace(unimportant).to_dict(), "engine": engine}
-    try:
-        return Checkpoint(default_path(identity, seed) if path is None else path, identity, seed)
-    except InputError as error:
-        if path is not None:
-            raise
-        say(progress, f"This run keeps no checkpoint; --checkpoint FILE would name one. {error}")
-        return None
+    return {"study": study.replace(unimportant).to_dict(), "engine": engine}
 
 
 def _main_run(
@@ -139,16 +128,15 @@ def _main_run(
     path: str | os.PathLike[str] | None,
     progress: ProgressOption,
 ) -> SimulationResult:
-    store = _open_checkpoint(path, plan.study, seed, engine, progress)
+    slow, store = engine != "batched", None
+    if slow or path is not None:
+        store = open_checkpoint(path, _identity(plan.study, engine), seed, "replicates", progress)
     seed = store.seed if store else draw_seed() if seed is None else seed
-    if engine != "batched":
+    if slow:
         say(
             progress,
             "statsmodels fits one cohort at a time. Timing the first fits, to say how long it will take.",
         )
-    if store:
-        doing = "Going on from" if store.done else "Keeping finished replicates in"
-        say(progress, f"{doing} {store.path} (seed {seed}). If the run stops, the same command resumes it.")
     interrupted = False
     try:
         with reporting(progress) as tell:

@@ -1,5 +1,6 @@
 """The commands that draw cohorts: simulate and cohort."""
 
+from pathlib import PurePath
 from typing import Annotated
 
 import typer
@@ -28,6 +29,12 @@ WorkersOption = Annotated[
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster whose scheduler is here.")
 ]
+
+
+def _check_csv(path: str, force: bool) -> None:
+    if (ending := PurePath(path).suffix).lower() not in ("", ".csv", ".txt"):
+        raise InputError(f"{path} would hold CSV, so its name must end in .csv, not {ending}.", "output")
+    check_writable(path, overwrite=force)
 
 
 def simulate(
@@ -67,7 +74,7 @@ def simulate(
     """
     planned = read_study(study, settings)
     if table is not None:
-        check_writable(table, overwrite=force)
+        _check_csv(table, force)
     result = lp.simulate(
         planned,
         replicates=replicates,
@@ -82,7 +89,9 @@ def simulate(
     )
     # A partial table would stand in the way of the same command, which is what resumes the run.
     resumable = result.interrupted and (checkpoint is not None or result.engine != "batched")
-    if table is not None and not resumable:
+    if table is not None and resumable:
+        show(f"{table} will be written once the run is resumed and ends.", error=True)
+    elif table is not None:
         write_atomically(table, csv_text(result.to_frame()))
     emit(result, as_json)
     if result.interrupted:
@@ -106,7 +115,7 @@ def cohort(
     """Export one simulated cohort, with a row for each measurement."""
     planned = read_study(study, settings)
     if output is not None:
-        check_writable(output, overwrite=force)
+        _check_csv(output, force)
     elif as_json:
         raise InputError("--json describes the file that is written. Name one with -o FILE.csv.", "output")
     frame = lp.cohort(planned, seed=seed, replicate=replicate)

@@ -6,10 +6,11 @@ import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
-from functools import lru_cache
+from functools import cache, lru_cache
 from queue import Empty, SimpleQueue
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
@@ -20,6 +21,8 @@ Finished = Generator[tuple[int, T], None, None]
 TASKS_PER_WORKER = 2
 # A wait is cut into pieces because an endless one does not notice Ctrl-C on Windows.
 POLL_SECONDS = 0.25
+# Just under the largest allocation to which glibc adapts.
+REUSED_BYTES = 31 * 2**20
 
 
 class Workers(Protocol):
@@ -66,8 +69,19 @@ def _one_blas_thread() -> Iterator[None]:
                 _limit.close()
 
 
+@cache
+def _reuse_memory() -> None:
+    """Keep glibc from returning each block's arrays to the system and faulting them in again for the next.
+
+    That can take a third of a block's time. Once glibc has seen an allocation freed, it keeps up to twice as
+    much for reuse (M_MMAP_THRESHOLD in mallopt(3)). The array is never touched, so it costs no memory.
+    """
+    np.empty(REUSED_BYTES, np.uint8)
+
+
 def run_task(work: Callable[[int], T], blocks: Sequence[int]) -> tuple[list[T], float]:
     """The results of some blocks, and the seconds that each took on average."""
+    _reuse_memory()
     with _one_blas_thread():
         start = time.perf_counter()
         results = [work(block) for block in blocks]
@@ -86,7 +100,7 @@ def dispatch(work: Callable[[int], T], blocks: Sequence[int], workers: Workers) 
     while running or sent < len(blocks):
         slots = TASKS_PER_WORKER * workers.count()
         while len(running) < slots and sent < len(blocks):
-            task = blocks[sent : sent + max(1, min(size, (len(blocks) - sent) // (2 * slots)))]
+            task = blocks[sent : sent + max(1, min(size, (len(blocks) - sent) // slots))]
             future = workers.submit(work, task)
             running[future] = task
             future.add_done_callback(finished.put)

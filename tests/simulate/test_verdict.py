@@ -39,7 +39,8 @@ def test_the_sentence_gives_the_figures():
 
 
 def test_a_near_certainty_is_not_rounded_into_a_promise():
-    assert "100.0%" not in verdict(9999, predicted=0.99999).sentence
+    sentence = verdict(9999, predicted=0.99999).sentence
+    assert "100.0%" not in sentence and sentence.endswith("of the prediction of over 99.9%.")
 
 
 def test_more_than_one_failure_in_a_hundred_is_inconclusive_whatever_the_power():
@@ -61,7 +62,7 @@ def test_an_inconclusive_run_says_how_many_replicates_would_settle_it():
     assert (found.word, found.replicates_needed) == ("inconclusive", 6600)
     assert "about 6,600 replicates" in found.sentence
     # One lucky replicate must not promise a quick answer: 1.96²·0.78·0.22/0.02² = 1,648.
-    assert verdict(1, 1).replicates_needed == 1700
+    assert verdict(1, 1).replicates_needed == verdict(0, 1).replicates_needed == 1700
     on_the_edge = verdict(7800)
     assert (on_the_edge.replicates_needed, "no practical number" in on_the_edge.sentence) == (None, True)
 

@@ -1,9 +1,11 @@
 """Blocks of work that worker processes can import, and that show where and how they ran."""
 
 import os
+import resource
 import signal
 import time
 
+import numpy as np
 from threadpoolctl import threadpool_info
 
 
@@ -23,6 +25,13 @@ def first_is_slowest(block):
 
 def blas_threads(block):
     return {library["num_threads"] for library in threadpool_info()}
+
+
+def page_faults(block):
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    arrays = [np.ones(250_000) for _ in range(12)]
+    del arrays
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
 
 
 def fail_at_three(block):

@@ -26,6 +26,13 @@ def test_neither_starting_up_nor_work_from_a_checkpoint_distorts_the_forecast():
     assert sentences(reports, 11_011)[0][1].endswith("about 10 minutes.")
 
 
+def test_a_pause_to_start_workers_does_not_distort_the_forecast():
+    reports = [(0, 0), (0.1, 1), (0.2, 2), *((5 + tick / 10, 3 + tick) for tick in range(30))]
+    assert sentences(reports, 6023) == [
+        (7, "23 of 6,023 replicates done. The rest will take about 10 minutes.")
+    ]
+
+
 def test_a_short_run_says_nothing():
     assert sentences([(done / 100, done) for done in range(801)], 800) == []
 

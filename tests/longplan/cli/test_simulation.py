@@ -50,6 +50,7 @@ def test_the_table_is_written_at_full_precision_and_not_over_another_file(tmp_pa
     ("arguments", "status", "words"),
     [
         (["--replicates", "0"], 2, "replicates = 0"),
+        (["--table", "fits.xlsx"], 2, "must end in .csv"),
         (["--table", "absent/fits.csv"], 2, "no folder"),
         (["--set", "design.n=10000000", "--set", "design.repeats=9"], 2, "measurements"),
         (["--set", "design.n=", "--set", "effect.coefficient=0"], 3, "The effect is 0"),

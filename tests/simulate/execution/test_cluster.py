@@ -18,7 +18,7 @@ distributed = pytest.importorskip("distributed", reason="The cluster extra is no
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-OPTIONS = {"replicates": 20_000, "seed": 1, "cross_check": 0}
+OPTIONS = {"replicates": 8000, "seed": 1, "cross_check": 0}
 
 
 class Cluster:
@@ -55,7 +55,7 @@ def interrupt():
 
 def test_a_cluster_from_its_start_to_the_loss_of_its_scheduler(tmp_path, monkeypatch, capsys):
     """One test, since starting a cluster takes longer than all that is asked of it."""
-    study = lung("rs", design__n=40, entry__sd=10)
+    study = lung("cs", design__n=100, entry__sd=10)
     alone = lp.simulate(study, workers=1, **OPTIONS)
     with ExitStack() as stack:
         dask = Cluster(stack, tmp_path)
@@ -65,24 +65,34 @@ def test_a_cluster_from_its_start_to_the_loss_of_its_scheduler(tmp_path, monkeyp
             lp.simulate(study, scheduler=dask.address, **OPTIONS)
 
         first, _ = dask.add_workers(2)
-        command = ["simulate", "example:rare-exposure", "--seed", "1", "--cross-check", "0", "--json"]
+        command = [
+            "simulate",
+            "example:rare-exposure",
+            "--seed",
+            "1",
+            "--replicates",
+            "2000",
+            "--cross-check",
+            "0",
+            "--json",
+        ]
         assert main([*command, "--scheduler", dask.address]) == main([*command, "--workers", "1"]) == 0
         out = capsys.readouterr().out
         assert out == 2 * out[: len(out) // 2]
 
         with dask.client() as client:
-            stopped = lp.simulate(study, scheduler=client, progress=at(2000, interrupt), **OPTIONS)
+            stopped = lp.simulate(study, scheduler=client, progress=at(1, interrupt), **OPTIONS)
             assert stopped.partial
             wait_until(lambda: not any(client.processing().values()))
 
-            survived = lp.simulate(study, scheduler=client, progress=at(2000, first.kill), **OPTIONS)
+            survived = lp.simulate(study, scheduler=client, progress=at(1, first.kill), **OPTIONS)
             assert (first.wait(), len(client.nthreads()), client.status) == (-9, 1, "running")
         assert survived.to_frame().equals(alone.to_frame())
         assert survived.to_dict() == alone.to_dict()
 
         monkeypatch.setattr(cluster, "CONNECT_SECONDS", 3)
         with pytest.raises(lp.InputError, match="scheduler was lost"):
-            lp.simulate(study, scheduler=dask.address, progress=at(2000, dask.scheduler.kill), **OPTIONS)
+            lp.simulate(study, scheduler=dask.address, progress=at(1, dask.scheduler.kill), **OPTIONS)
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch, capsys):

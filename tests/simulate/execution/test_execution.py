@@ -1,4 +1,5 @@
 import os
+import platform
 import signal
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
@@ -46,6 +47,13 @@ def test_blocks_run_with_one_blas_thread_and_leave_the_callers_setting(workers):
     with threadpool_limits(2):
         assert list(Execution(workers).map(block_work.blas_threads, 2)) == [{1}, {1}]
         assert block_work.blas_threads(0) == {2}
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Other allocators have other habits.")
+def test_a_worker_reuses_a_blocks_memory_for_the_next():
+    faults = list(Execution(2).map(block_work.page_faults, 12))
+    # Each block fills 6,000 pages. Only each worker's first should have to ask the system for them.
+    assert sum(count > 100 for count in faults) <= 2
 
 
 def test_workers_are_other_processes_and_serve_the_next_run_too():
