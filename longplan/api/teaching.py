@@ -87,9 +87,10 @@ class Lessons(Result):
             Paragraph(
                 f"Each simulation draws and analyses {self.replicates:,} virtual cohorts. A simulated value "
                 "is followed by ± its Monte Carlo standard error, in percentage points, and is drawn with "
-                "its 95% interval. Finite-sample power is calculated, for the test that is really run, as a "
-                f"mean over the cohorts that could be recruited. With longplan {longplan.__version__}, this "
-                "gives the same numbers again:"
+                "its 95% interval. Wald power is that of the usual large-sample formula. Finite-sample power "
+                "is calculated for the test that is really run, as a mean over the cohorts that could be "
+                "recruited. Differences are taken before rounding. With longplan "
+                f"{longplan.__version__}, this gives the same numbers again:"
             ),
             Code(f"longplan teach {name} --replicates {self.replicates} --seed {self.seed} -o lessons.html"),
         ]

@@ -12,7 +12,7 @@ from longplan.cli.terminal import show
 
 def teach(
     lesson: Annotated[
-        str | None, typer.Argument(metavar="[LESSON]", help='A lesson, or "all". With none, they are listed.')
+        str | None, typer.Argument(metavar="LESSON", help='A lesson, or "all". With none, they are listed.')
     ] = None,
     output: Annotated[
         str | None,
@@ -30,7 +30,7 @@ def teach(
     force: ForceOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Short illustrated lessons on power, built from live simulations."""
+    """Short illustrated lessons on power, from live simulations."""
     lessons = lp.teach(lesson, output, replicates=replicates, seed=seed, workers=workers, force=force)
     if lessons.output is not None and not as_json:
         show(f"Wrote {lessons.output}, from {lessons.replicates:,} replicates with seed {lessons.seed}.")

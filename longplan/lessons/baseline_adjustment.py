@@ -14,6 +14,7 @@ from longplan.figures.style import (
     REFERENCE,
     SERIES,
     UNEXPOSED,
+    Look,
     as_percent,
     legend_below,
     new_figure,
@@ -33,7 +34,7 @@ EXAMPLE_DEFICIT = 0.0786
 DEFICITS = (0, 0.04, EXAMPLE_DEFICIT, 0.12)
 ANALYSES = {
     "ancova": ("ANCOVA", SERIES[3]),
-    "slanc": ("Slope, adjusted for baseline", SERIES[4]),
+    "slanc": ("Slope, adjusted for baseline", Look(INK, "solid", "v")),
     PLANNED: ("Slope, unadjusted", SERIES[2]),
 }
 
@@ -64,10 +65,10 @@ def _two_people(axes: Axes) -> None:
             "ha": "right",
             "va": "center",
         }
-        axes.annotate(f"Mean of {name}s", (1, mean), (0, 8 * side), **words)
+        axes.annotate(f"Mean of {name}s", (1, mean), (0, 9 * side), **words)
         axes.annotate(f"A {name}", (1, later), (0, 11 * side), **words)
     axes.plot(0, -gap / 2, "o", color=INK, markersize=4.5)
-    axes.set(xlim=(-0.1, 1.15), ylim=(-1.15 * gap, 0.15 * gap), ylabel="Litres, against non-smokers")
+    axes.set(xlim=(-0.1, 1.15), ylim=(-1.15 * gap, 0.15 * gap), ylabel="Litres from non-smokers' mean")
     axes.set_xticks((0, 1), ("Baseline", "Later visits"))
     axes.grid(False)
     panel_title(axes, "Two people who start level")
@@ -125,6 +126,8 @@ def build(lab: Lab) -> Lesson:
             "Adjusting each person's slope for their baseline has the same flaw. The unadjusted comparison "
             "of slopes is not affected by the gap at all.",
         ],
+        table_caption="The simulated type I error. Every row uses the same random numbers, so an analysis "
+        "that the gap cannot touch gives the same answer in each.",
         columns={"baseline_deficit": Column("Smokers start lower by", percent)}
         | {name: Column(label, with_error) for name, (label, _) in ANALYSES.items()},
         rows=[
@@ -134,9 +137,12 @@ def build(lab: Lab) -> Lesson:
         answer="Not if the question is whether groups that already differ go on to change at different "
         "rates. ANCOVA correctly answers another question: do people with the same first reading differ "
         "later? That is the one to ask when exposure is assigned after baseline, at random or because of "
-        "that reading. The clash between the two answers is known as Lord's paradox.",
-        to_try="Read each analysis's type I error, and then its power to find a decline that is 10% faster; "
-        "SLANC is the adjusted slope. Then add --set effect.baseline_difference=0, as in a trial. How much "
-        "of ANCOVA's power was bias?",
-        commands=[lab.command(CASE, "--compare")],
+        "that reading. The clash between the two answers is known as Lord's paradox. To read a difference "
+        "in slopes as a cause, you must still believe that the groups would otherwise have changed alike.",
+        to_try="Read each analysis's type I error, and then its power to find a decline that is 10% faster. "
+        "SLANC is the adjusted slope, and SLAIN a relative of it. The second command has no gap at baseline, "
+        "as in a trial. How much of ANCOVA's power was bias?",
+        commands=[
+            lab.command(case, "--compare") for case in (CASE, CASE.but({"effect.baseline_difference": 0}))
+        ],
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
+from longplan.api.planning import PlanResult, power
 from longplan.files.study_file import load
 from planner.settings import Simulation
 from planner.study import Study
@@ -28,12 +29,25 @@ class Case:
     def study(self) -> Study:
         return load(f"example:{self.example}", self.changes)
 
+    @cached_property
+    def plan(self) -> PlanResult:
+        return power(self.study)
+
+    @property
+    def size(self) -> float:
+        """The calculated type I error of the test that is really run."""
+        return self.but({"effect.coefficient": 0}).plan.predicted.finite
+
     def command(self, name: str, *options: str) -> str:
         settings = (f"--set {key}={'' if value is None else value}" for key, value in self.changes.items())
         return " ".join(["longplan", name, f"example:{self.example}", *settings, *options])
 
 
 SMALL = Case("rare-exposure")
+# Half exposed, and an effect that leaves the Wald power as it is.
+BALANCED = {"design.prevalence": 0.5, "effect.coefficient": 1}
+FIXED = {"design.allocation": "fixed"}
+KNOWN = {"analysis.fit": "known"}
 
 
 def same_wald_power(case: Case, n: int) -> Case:

@@ -48,6 +48,7 @@ class Lesson:
     figure: Figure
     caption: str
     to_see: Sequence[str]
+    table_caption: str
     columns: Mapping[str, Column]
     rows: Sequence[Mapping[str, Any]]
     answer: str
@@ -69,7 +70,7 @@ class Lesson:
             Picture(topic.name, self.figure, self.caption),
             Heading("What to see", level + 1),
             Bullets(self.to_see),
-            Table([column.heading for column in self.columns.values()], cells),
+            Table([column.heading for column in self.columns.values()], cells, self.table_caption),
             Heading("The answer", level + 1),
             Paragraph(self.answer),
             Heading("Try it", level + 1),

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from longplan.api.planning import power
 from longplan.documents.numbers import count, fixed, percent
 from longplan.figures.style import (
     BLUE,
@@ -72,10 +71,11 @@ def _row(runs: Sequence[Run], length: int, truth: float) -> dict[str, Any]:
 
 def build(lab: Lab) -> Lesson:
     runs = lab.runs([SMALL] * RUNS, independent=True)
-    truth = power(SMALL.study).predicted.finite
+    truth = SMALL.plan.predicted.finite
     lengths = sorted({lab.replicates} | {10**k for k in range(2, 8) if 10**k < lab.replicates})
     rows = [_row(runs, length, truth) for length in lengths]
     short = rows[0]
+    in_order = sorted(runs, key=lambda run: running_power(run, [SHORT])[0].estimate)
     margins = {length: points(float(Z_95 * power_mcse(truth, length))) for length in (100, 1_000, 10_000)}
     return Lesson(
         setting=[
@@ -97,6 +97,7 @@ def build(lab: Lab) -> Lesson:
             f"Each run can report its own error. Here {short['covering']} of the {RUNS} intervals hold the "
             "truth; in the long run, about 19 in 20 do. A miss now and then is what 95% means.",
         ],
+        table_caption=f"The {RUNS} runs, stopped at each length. The standard error is calculated.",
         columns={
             "replicates": Column("Replicates", count),
             "mcse": Column("Standard error, in points", lambda share: fixed(100 * share, 2)),
@@ -109,10 +110,10 @@ def build(lab: Lab) -> Lesson:
         f"replicates, {margins[1_000]} with 1,000 and {margins[10_000]} with 10,000. Report the replicates, "
         "the seed and the interval, and never try seeds until you like the answer. More replicates will not "
         "mend a wrong assumption about the study.",
-        to_try="These are the first two runs on the right of the figure. Repeat them with --replicates "
-        "10000. Which digits of the power now agree?",
+        to_try="These are the lowest and the highest run on the right of the figure. Run them, and then "
+        f"again with 10000 in place of {SHORT}. How far apart are they now?",
         commands=[
-            SMALL.command("simulate", f"--replicates {SHORT}", f"--seed {lab.seed_after(steps)}")
-            for steps in (0, 1)
+            SMALL.command("simulate", f"--replicates {SHORT}", f"--seed {run.seed}")
+            for run in (in_order[0], in_order[-1])
         ],
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from longplan.api.planning import PlanResult, power
+from longplan.api.planning import PlanResult
 from longplan.documents.numbers import count, percent
 from longplan.figures.style import (
     BLUE,
@@ -37,7 +37,7 @@ class Question:
         return self.case.but({"design.repeats": repeats})
 
     def plan(self, repeats: int) -> PlanResult:
-        return power(self.at(repeats).study)
+        return self.at(repeats).plan
 
     @property
     def ceiling(self) -> float:
@@ -87,16 +87,16 @@ def build(lab: Lab) -> Lesson:
     return Lesson(
         setting=[
             "An estimate is uncertain for two reasons: each measurement is noisy, and people really differ. "
-            "More visits average the noise away. They do nothing about the differences between people, since "
-            "they are still the same people.",
+            "More visits average the noise away, if it is new at each visit. They do nothing about the "
+            "differences between people, since they are still the same people.",
             "Take a study of smoking and lung function that lasts 18 years. It asks whether smokers are 10% "
             "lower throughout (a level, under compound symmetry), or whether they decline 10% faster (a "
             "slope, where each person has a slope of their own).",
         ],
         figure=_figure(simulated[: len(SIMULATED_REPEATS)], simulated[len(SIMULATED_REPEATS) :]),
         caption="Power (top), and the variance of the estimated effect as a share of its value with one "
-        "repeat (bottom). The ceiling is the Wald power with endless visits. At N = 133 the formula is a "
-        "little hopeful, as the table shows.",
+        "repeat, that is, one visit after baseline (bottom). The ceiling is the Wald power with endless "
+        f"visits. At N = {LEVEL.plan(1).n} the formula is a little hopeful, as the table shows.",
         to_see=[
             f"For the level, {percent(LEVEL.floor, 0)} of the variance already lies between people after one "
             f"repeat. Going from 1 repeat to {most} lifts power only from {percent(LEVEL.plan(1).power)} to "
@@ -106,6 +106,7 @@ def build(lab: Lab) -> Lesson:
             "Going from one repeat to two does nothing at all for the slope. The new visit falls halfway "
             "through the study, and a point in the middle cannot tilt a line.",
         ],
+        table_caption=f"N is {LEVEL.plan(1).n} for the level, and {SLOPE.plan(1).n} for the slope.",
         columns={
             "difference": Column("Difference in", str),
             "repeats": Column("Visits after baseline", count),
@@ -127,8 +128,9 @@ def build(lab: Lab) -> Lesson:
         f"of these studies can reach {target} power with any number of visits. Visits may still be worth "
         "having: they show whether the path is straight, and they keep something from people who later drop "
         "out.",
-        to_try=f"Ask how many visits would give the slope study {target} power, and read the refusal. Then "
-        "put lung-function-cs in place of lung-function, so that everyone in a group has the same slope. "
-        "Where did the ceiling go?",
-        commands=[SLOPE.case.command("repeats")],
+        to_try=f"Ask how many visits would give the slope study {target} power, and read the refusal. In the "
+        "second command everyone in a group has the same slope. Where did the ceiling go?",
+        commands=[
+            case.command("repeats") for case in (SLOPE.case, Case("lung-function-cs", SLOPE.case.changes))
+        ],
     )

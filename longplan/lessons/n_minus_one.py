@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from longplan.api.planning import power, sample_size
+from longplan.api.planning import sample_size
 from longplan.documents.numbers import count, number, percent
 from longplan.figures.style import (
     GREY,
@@ -18,14 +18,12 @@ from longplan.figures.style import (
     panel_title,
     with_commas,
 )
-from longplan.lessons.lab import SMALL, Case, Lab, same_wald_power
+from longplan.lessons.lab import BALANCED, FIXED, KNOWN, SMALL, Case, Lab, same_wald_power
 from longplan.lessons.lesson import Column, Lesson, plot_measures, points, with_error
 from planner.given_exposed import given_exposed
 from simulate.measures import Measure, measure
 
 SIZES = (20, 50, 200)
-BALANCED = SMALL.but({"design.prevalence": 0.5, "effect.coefficient": 1})
-KNOWN = {"analysis.fit": "known"}
 STEPS = {
     "wald": ("Wald", PREDICTIONS["wald"]),
     "lachin": ("Lachin", PREDICTIONS["lachin"]),
@@ -36,7 +34,7 @@ STEPS = {
 
 def _steps(case: Case) -> dict[str, float]:
     """Power as each assumption is dropped in turn."""
-    predicted, known = power(case.study).predicted, power(case.but(KNOWN).study).predicted.finite
+    predicted, known = case.plan.predicted, case.but(KNOWN).plan.predicted.finite
     return {"wald": predicted.wald, "lachin": predicted.lachin, "known": known, "finite": predicted.finite}
 
 
@@ -95,9 +93,9 @@ def build(lab: Lab) -> Lesson:
     needed = [sample_size(SMALL.but({"analysis.method": method}).study).n for method in methods]
     return Lesson(
         setting=[
-            "Suppose that Z of the N people turn out to be exposed. The information about the effect, which "
-            "is one over the estimate's variance, is in proportion to Z(N − Z). The Wald formula puts in the "
-            "expected count, Z = Np, and gets N²p(1 − p).",
+            "Each of N people is exposed with chance p, and Z of them turn out to be. The information about "
+            "the effect, which is one over the estimate's variance, is in proportion to Z(N − Z). The Wald "
+            "formula puts in the expected count, Z = Np, and gets N²p(1 − p).",
             "But Z is binomial, and the mean of a product is not the product of the means. The variance of "
             "Z, which is Np(1 − p), must come off: E[Z(N − Z)] = N²p(1 − p) − Np(1 − p) = N(N − 1)p(1 − p). "
             "One N has become N − 1, and that is all of Lachin's correction. It is not a lost degree of "
@@ -117,9 +115,10 @@ def build(lab: Lab) -> Lesson:
             f"cost of {points(small['known'] - small['finite'])} at N = {SIZES[0]}.",
             f"All three steps shrink together as N grows. So N − 1 closes {percent(_closed(small), 0)} of "
             f"the gap at N = {SIZES[0]}, and {percent(_closed(steps[-1]), 0)} of it at N = {SIZES[-1]}. With "
-            "half the people exposed there is less gap to close, and it closes "
-            f"{percent(_closed(_steps(BALANCED)), 0)}.",
+            f"p = 0.5 there is less gap to close, and at N = {SIZES[0]} it closes "
+            f"{percent(_closed(_steps(SMALL.but(BALANCED))), 0)}.",
         ],
+        table_caption="Power, as each simplification is dropped in turn.",
         columns={"n": Column("N", count)}
         | {name: Column(label, percent) for name, (label, _) in STEPS.items()}
         | {"power": Column("Simulated, t test", with_error)},
@@ -129,7 +128,12 @@ def build(lab: Lab) -> Lesson:
         answer="N − 1 gets the mean information right, but what you need is the mean power. For "
         f"{percent(SMALL.study.analysis.power, None)} power in the smallest study, Wald asks for {needed[0]} "
         f"people and Lachin for {needed[1]}. It takes {needed[2]}.",
-        to_try="Ask each method for its N. Then add --set design.allocation=fixed to the last command. Which "
-        "steps have gone, and how many people does that save?",
-        commands=[SMALL.but({"analysis.method": method}).command("n") for method in methods],
+        to_try="The first command takes the variance as known: find the first two steps in its three "
+        "predictions. The second also fixes the number exposed. Which formula is right now, Wald's or "
+        "Lachin's? The third finds the N that the t test really needs.",
+        commands=[
+            SMALL.but(KNOWN).command("power"),
+            SMALL.but(KNOWN | FIXED).command("power"),
+            SMALL.but({"analysis.method": "finite"}).command("n"),
+        ],
     )

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from longplan.api.planning import power
 from longplan.documents.numbers import count, fixed, number, percent
 from longplan.figures.style import BLUE, GREY, INK, REFERENCE, legend_below, new_figure, panel_title
-from longplan.lessons.lab import SMALL, Lab, same_wald_power
+from longplan.lessons.lab import BALANCED, SMALL, Lab, same_wald_power
 from longplan.lessons.lesson import Column, Lesson, points, with_error
 from planner.power import critical_z
 from planner.study import Study
@@ -64,15 +64,16 @@ def build(lab: Lab) -> Lesson:
     smaller, larger = (same_power[1].but({"design.n": n}) for n in (SIZES[0], SIZES[-1]))
     first, last, *bottom = lab.runs([smaller, larger, *same_power])
     top = [first, bottom[1], last]
-    plans = [power(case.study) for case in same_power]
-    centres = [fixed(_centre(run.study), 1) for run in top]
+    plans = [case.plan for case in same_power]
+    centres = [fixed(_centre(run.study), 2) for run in top]
     gaps = [plan.predicted.wald - plan.predicted.finite for plan in plans]
     return Lesson(
         setting=[
             "Divide the estimated effect by its standard error, and reject the null if the result lies "
-            "beyond ±1.96. That is the Wald test. The power formula takes this statistic to be normal with a "
-            "standard deviation of 1, centred on 0 if there is no effect, and on a multiple of √N if there "
-            "is one. Power is the share of the second bell beyond 1.96.",
+            "beyond ±1.96. That is the Wald test, or z test. The power formula takes this statistic to be "
+            "normal with a standard deviation of 1. It is centred on 0 if there is no effect (the null), and "
+            "on a multiple of √N if there is one (the alternative), where N is the number of people. Power "
+            "is the share of the second bell beyond 1.96.",
             "Here is a study in which each person has a one in five chance of being exposed, and is measured "
             "four times. The exposed are higher by the same amount at every visit: the effect, in standard "
             "deviations of one measurement.",
@@ -85,13 +86,15 @@ def build(lab: Lab) -> Lesson:
             "In the top row the null stays where it is and the alternative moves away. Four times the people "
             f"double the distance: {centres[0]}, {centres[1]}, {centres[2]}. That is how a larger study "
             "gains power.",
-            f"In the bottom row the curves never move, so look at the fit. At N = {SIZES[0]} both histograms "
-            "are too wide, because the standard error is itself an estimate. The alternative is wider still, "
-            "because the number exposed varies from cohort to cohort.",
+            f"In the bottom row the curves never move, so look at the fit. At N = {SIZES[0]} the null is a "
+            "little too wide, because the standard error is itself an estimate: the test rejects "
+            f"{percent(same_power[0].size)} of the time, not 5%. The alternative is wider still. That "
+            "error matters more far from 0, and the number exposed varies from cohort to cohort.",
             f"A wider bell leaves more of itself short of 1.96. The formula is {points(gaps[0])} too hopeful "
             f"at N = {SIZES[0]}, {points(gaps[1])} at {SIZES[1]} and {points(gaps[2])} at {SIZES[2]}, by the "
             "finite-sample calculation in the table.",
         ],
+        table_caption="The z test in the bottom row's three studies.",
         columns={
             "n": Column("N", count),
             "coefficient": Column("Effect", number),
@@ -114,7 +117,7 @@ def build(lab: Lab) -> Lesson:
         answer="The formula describes a limit, and its error shrinks about as fast as 1/N. Watch the smaller "
         f"group: here the error is {points(gaps[0])} with {plans[0].n_exposed} people expected in it, and "
         f"{points(gaps[1])} with {plans[1].n_exposed}.",
-        to_try=f"Simulate the study of {SIZES[0]}. Then add --set design.prevalence=0.5 and "
-        "--set effect.coefficient=1, which leave the Wald power as it is. Does the gap grow or shrink?",
-        commands=[lab.command(CASE)],
+        to_try=f"The first command simulates the study of {SIZES[0]}. The second has half the people "
+        "exposed, and a smaller effect that leaves the Wald power as it is. Does the gap grow or shrink?",
+        commands=[lab.command(CASE), lab.command(CASE.but(BALANCED))],
     )

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from longplan.api.planning import power, sample_size
+from longplan.api.planning import sample_size
 from longplan.documents.numbers import count, number, percent
 from longplan.figures.style import REFERENCE, SERIES, as_percent, legend_below, new_figure
 from longplan.lessons.lab import Case, Lab
@@ -53,7 +53,7 @@ def build(lab: Lab) -> Lesson:
     example = RELIABILITIES.index(EXAMPLE_RELIABILITY)
     shortfall = 1 - ignored_slopes_error_ratio(EXAMPLE_RELIABILITY, CASE.study.required_repeats())
     hopeful = sample_size(Case("lung-function-cs", {"entry.sd": 0}).study)
-    real = power(CASE.but({"design.n": hopeful.n}).study).power
+    real = CASE.but({"design.n": hopeful.n}).plan.power
     return Lesson(
         setting=[
             "A model with a random intercept alone (compound symmetry) says that everyone in a group changes "
@@ -64,8 +64,8 @@ def build(lab: Lab) -> Lesson:
             "reliability is the share of the variance in people's fitted slopes that is real, and not noise.",
         ],
         figure=_figure(sizes),
-        caption="Three analyses of the same cohorts. Points are simulated, and the curve is what the first "
-        "analysis tends to in a large study.",
+        caption="Three analyses of the same cohorts. Points are simulated, and set a little apart. The curve "
+        "is what the model with an intercept alone tends to in a large study.",
         to_see=[
             "At the far left nobody has a slope of their own, and the simple model is right.",
             f"The lung-function study has a slope reliability of {EXAMPLE_RELIABILITY}. There the simple "
@@ -75,18 +75,23 @@ def build(lab: Lab) -> Lesson:
             "help.",
             "The estimate is unbiased, and only its standard error is wrong. So there are two remedies: fit "
             "the random slope, or use a robust standard error, which is taken from the variation between "
-            f"people. At {EXAMPLE_RELIABILITY} they give {with_error(sizes['rs'][example])} and "
-            f"{with_error(sizes['robust'][example])}.",
+            f"people and so needs enough of them. At {EXAMPLE_RELIABILITY} the two give type I errors of "
+            f"{with_error(sizes['rs'][example])} and {with_error(sizes['robust'][example])}.",
         ],
-        columns={"slope_reliability": Column("Slope reliability", number)}
+        table_caption="The type I error. Every row uses the same random numbers.",
+        columns={
+            "slope_reliability": Column("Slope reliability", number),
+            "calculated": Column("Intercept alone, calculated", percent),
+        }
         | {name: Column(label, with_error) for name, (label, _, _) in ANALYSES.items()},
         rows=[
-            {"slope_reliability": reliability} | {name: shares[index] for name, shares in sizes.items()}
+            {"slope_reliability": reliability, "calculated": _size(reliability)}
+            | {name: shares[index] for name, shares in sizes.items()}
             for index, reliability in enumerate(RELIABILITIES)
         ],
         answer="It matters twice. The analysis finds effects that are not there, and the plan asks for too "
         f"few people. Under compound symmetry, {count(hopeful.n)} people seem to give the lung-function "
-        f"study {percent(hopeful.power, 0)} power. If slopes differ as they did in its pilot, an honest test "
+        f"study {percent(hopeful.power, 0)} power. If slopes differ as they did in its pilot, a valid test "
         f"has {percent(real, 0)}.",
         to_try="Fit the wrong model, then mend it. Each command gives the type I error, and the power to "
         "find a decline that is 10% faster. Which reports more power, and which would you believe?",

@@ -5,10 +5,9 @@ from itertools import count as counting
 
 from matplotlib.figure import Figure
 
-from longplan.api.planning import power
 from longplan.documents.numbers import MISSING, count, percent
 from longplan.figures.style import GREY, PREDICTIONS, REFERENCE, as_percent, legend_below, new_figure
-from longplan.lessons.lab import SMALL, Lab
+from longplan.lessons.lab import FIXED, SMALL, Lab
 from longplan.lessons.lesson import Column, Lesson, plot_measures, points
 from planner.given_exposed import GivenExposed, given_exposed
 from simulate.measures import Measure
@@ -17,6 +16,7 @@ from simulate.replicates import power_by_exposed
 SHOWN = range(11)
 TABULATED = range(9)
 UNLUCKY = "2.5%"
+LARGER = SMALL.but({"design.n": 200, "effect.coefficient": 0.4})
 
 
 def _figure(cohorts: GivenExposed, simulated: Mapping[int, Measure], mean: float) -> Figure:
@@ -43,14 +43,12 @@ def _interval(share: Measure | None) -> str:
 def _safe_size(target: float) -> int:
     """The least N at which even an unlucky cohort has the target power."""
     sizes = counting(SMALL.study.required_n())
-    return next(
-        n for n in sizes if power(SMALL.but({"design.n": n}).study).power_quantiles[UNLUCKY] >= target
-    )
+    return next(n for n in sizes if SMALL.but({"design.n": n}).plan.power_quantiles[UNLUCKY] >= target)
 
 
 def build(lab: Lab) -> Lesson:
     (run,) = lab.runs([SMALL])
-    plan, cohorts, by_exposed = power(SMALL.study), given_exposed(SMALL.study), power_by_exposed(run)
+    plan, cohorts, by_exposed = SMALL.plan, given_exposed(SMALL.study), power_by_exposed(run)
     simulated = {exposed: share for exposed, (_, share) in by_exposed.items() if exposed > 0}
     usual, mean, target = plan.n_exposed, plan.predicted.finite, SMALL.study.analysis.power
     gain, loss = (abs(cohorts.power[usual + step] - cohorts.power[usual]) for step in (2, -2))
@@ -68,10 +66,11 @@ def build(lab: Lab) -> Lesson:
             f"get it only {percent(cohorts.chance[usual], 0)} of the time.",
             f"Luck is lopsided. Two more exposed people gain {points(gain)}, and two fewer lose "
             f"{points(loss)}. So the mean power, {percent(mean)}, is below that of the expected cohort.",
-            f"The mean hides a long tail. {percent(cohorts.chance_of_power_below(0.6), 0)} of cohorts have "
-            f"less than 60% power, and {percent(cohorts.chance[0])} have nobody exposed and cannot be "
-            "analysed at all.",
+            f"The mean hides a long tail: {percent(cohorts.chance_of_power_below(0.6), 0)} of cohorts have "
+            f"less than 60% power. Among them are the {percent(cohorts.chance[0])} that have nobody exposed, "
+            "and cannot be analysed at all.",
         ],
+        table_caption="The likeliest cohorts. Chance and power are calculated.",
         columns={
             "exposed": Column("Exposed", count),
             "chance": Column("Chance", percent),
@@ -94,7 +93,7 @@ def build(lab: Lab) -> Lesson:
         f"{_safe_size(target)} people. If you can learn people's exposure before you enrol them, recruit "
         "each group to a quota, and this kind of luck is gone.",
         to_try="The first command gives the median and the unlucky end of power. The second fixes the number "
-        "exposed: where does its finite-sample power lie on the figure? Then add --set design.n=200 and "
-        "--set effect.coefficient=0.4 to the first. Is luck still a worry?",
-        commands=[SMALL.command("power"), SMALL.but({"design.allocation": "fixed"}).command("power")],
+        "exposed: where does its finite-sample power lie on the figure? The third has ten times the people, "
+        "and a smaller effect. Is luck still a worry?",
+        commands=[case.command("power") for case in (SMALL, SMALL.but(FIXED), LARGER)],
     )

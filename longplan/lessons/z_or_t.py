@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 
-from longplan.api.planning import power
 from longplan.documents.numbers import count, percent
 from longplan.figures.style import (
     REFERENCE,
@@ -15,37 +14,37 @@ from longplan.figures.style import (
     panel_title,
     with_commas,
 )
-from longplan.lessons.lab import SMALL, Case, Lab, same_wald_power
+from longplan.lessons.lab import FIXED, KNOWN, SMALL, Case, Lab, same_wald_power
 from longplan.lessons.lesson import Column, Lesson, plot_measures, points, with_error
 from simulate.measures import Measures, measure
 
 SIZES = (10, 20, 40, 80, 160)
 # Multiples of 5, so that exactly one person in five is exposed.
 CURVE_SIZES = range(SIZES[0], SIZES[-1] + 1, 5)
-FIXED = SMALL.but({"design.allocation": "fixed"})
+CASE = SMALL.but(FIXED)
 LOOKS = {"z": SERIES[1], "t": SERIES[0]}
 
 
 def _case(test: str, n: int) -> Case:
-    return same_wald_power(FIXED.but({"analysis.test": test}), n)
+    return same_wald_power(CASE.but({"analysis.test": test}), n)
 
 
 def _power(test: str, n: int) -> float:
-    return power(_case(test, n).study).predicted.finite
+    return _case(test, n).plan.predicted.finite
 
 
 def _size(test: str, n: int) -> float:
-    return power(_case(test, n).but({"effect.coefficient": 0}).study).predicted.finite
+    return _case(test, n).size
 
 
 def _figure(simulated: Mapping[str, Sequence[Measures]], wald: float) -> Figure:
     figure, (left, right) = new_figure(1, 2, height=3.3, sharex=True)
-    for test, look in LOOKS.items():
+    for aside, (test, look) in zip((0.97, 1.03), LOOKS.items(), strict=True):
         for axes, calculated, name in ((left, _size, "size"), (right, _power, "power")):
             curve = [calculated(test, n) for n in CURVE_SIZES]
             axes.plot(CURVE_SIZES, curve, label=f"{test} test, calculated", **look.line)
             shares = [getattr(measures, name) for measures in simulated[test]]
-            plot_measures(axes, SIZES, shares, f"{test} test, simulated", look)
+            plot_measures(axes, [aside * n for n in SIZES], shares, f"{test} test, simulated", look)
     right.axhline(wald, label="Wald power", **REFERENCE)
     left.set(xscale="log", xticks=SIZES, ylim=(0, None), ylabel="Type I error")
     right.set_ylabel("Power")
@@ -62,7 +61,7 @@ def _figure(simulated: Mapping[str, Sequence[Measures]], wald: float) -> Figure:
 def build(lab: Lab) -> Lesson:
     measures = [measure(run) for run in lab.runs([_case(test, n) for test in LOOKS for n in SIZES])]
     simulated = {"z": measures[: len(SIZES)], "t": measures[len(SIZES) :]}
-    wald, least, most = power(FIXED.study).power, SIZES[0], SIZES[-1]
+    wald, least, most = CASE.plan.power, SIZES[0], SIZES[-1]
     return Lesson(
         setting=[
             "Both tests use the same statistic. The z test compares it with 1.96, as if the standard error "
@@ -74,7 +73,7 @@ def build(lab: Lab) -> Lesson:
         ],
         figure=_figure(simulated, wald),
         caption="Both tests at a nominal 5%, on the same cohorts. The effect shrinks as N grows, so that the "
-        f"Wald power stays at {percent(wald)}.",
+        f"Wald power stays at {percent(wald)}. Points are set a little apart, so that both can be seen.",
         to_see=[
             f"Look at the right first. At N = {least} the z test has {percent(_power('z', least))} power, "
             f"much as the formula promised, and the t test only {percent(_power('t', least))}.",
@@ -85,6 +84,7 @@ def build(lab: Lab) -> Lesson:
             f"{percent(_size('z', most))}, and it gains {points(_power('z', most) - _power('t', most))} of "
             "power.",
         ],
+        table_caption="Simulated values.",
         columns={
             "n": Column("N", count),
             "z_size": Column("Type I error, z", with_error),
@@ -99,7 +99,10 @@ def build(lab: Lab) -> Lesson:
         answer="The z test buys its extra power with false positives. Compare power only between tests that "
         "keep their level, and plan for the t test. A simulation that reports power without the type I error "
         "tells half the story.",
-        to_try=f"Run both tests on {FIXED.study.design.n} people, and read the type I error before the "
-        "power. Then add --set analysis.fit=known to the first command. Why is the z test now honest?",
-        commands=[lab.command(FIXED.but({"analysis.test": test})) for test in LOOKS],
+        to_try=f"Run both tests on {CASE.study.design.n} people, and read the type I error before the power. "
+        "The third command runs the z test with the variance known. Why does it now keep its level?",
+        commands=[
+            *(lab.command(CASE.but({"analysis.test": test})) for test in LOOKS),
+            lab.command(CASE.but({"analysis.test": "z"} | KNOWN)),
+        ],
     )

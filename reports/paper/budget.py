@@ -53,7 +53,7 @@ def power_against_repeats() -> Exhibit:
         "power-for-a-budget",
         figure,
         caption="Power against r for a budget of 100,000 in the example, under LDD with p₃ = 10%, τ = 18, "
-        "V(t₀) = 100 and ρ(e,t₀) = 0.",
+        "V(t₀) = 100, ρ(e,t₀) = 0 and the three covariances of the tables.",
         ours="κ is 5 or 20, the first visit costs 80 and r is at most 18, all as in Table 6. Each r has as "
         "many people as the budget allows, and a dot marks each optimum.",
     )

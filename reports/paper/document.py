@@ -1,11 +1,13 @@
 """The report: a summary, then the tables, the figures and the numbers in the text."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
+from statistics import fmean
 
 import longplan as lp
 from longplan.documents.blocks import Block, Bullets, Code, Facts, Heading, Paragraph, Table
-from longplan.documents.numbers import count
+from longplan.documents.numbers import count, percent
 from reports.paper import (
     budget,
     optimal_cmd,
@@ -16,7 +18,7 @@ from reports.paper import (
     tables,
     thresholds,
 )
-from reports.paper.entries import MISPRINT, Simulator
+from reports.paper.entries import MISPRINT, Simulated, Simulator
 from reports.paper.exhibit import Exhibit
 
 PAPER = 'Basagaña and Spiegelman, "The Design of Observational Longitudinal Studies"'
@@ -37,6 +39,8 @@ FIGURES = (
     optimal_staggered.random_slopes,
     budget.power_against_repeats,
 )
+# The tables' designs fall into two groups, far to either side of this N.
+LARGE = 400
 
 NOTATION = Facts(
     [
@@ -56,6 +60,7 @@ NOTATION = Facts(
             "people, and the slope reliability is that share for a person's fitted slope",
         ),
         ("V(t₀), ρ(e,t₀)", "the variance of age at entry, and that age's correlation with exposure"),
+        ("μ₀₀, p₂", "the mean of the unexposed at baseline, and its percent change over the follow-up"),
         ("κ", "how many times more the first visit costs than a later one"),
     ]
 )
@@ -73,7 +78,7 @@ ABOUT_FIGURES = (
 def _about_tables(simulator: Simulator) -> list[Block]:
     return [
         Paragraph(
-            "All three use the paper's study of smoking and lung function: r = 6, τ = 18, a prevalence of "
+            "All three use the paper's study of smoking and lung function: τ = 18, a prevalence of "
             "0.79, μ₀₀ = 3.5086 and p₂ = −18.2%. The covariances are those of the footnotes. CS has σ² = "
             "0.3214 and ρ = 0.857. DEX has σ² = 0.3179, ρ = 0.896 and θ = 0.18. RS has σ² = 0.34, ρ(t₀) = "
             "0.877, a slope reliability of 0.36 at r = 6, and an intercept-slope correlation of −0.32."
@@ -82,7 +87,7 @@ def _about_tables(simulator: Simulator) -> list[Block]:
             [
                 f"Printed is the paper's entry, and {MISPRINT} marks one that its stated inputs do not give. "
                 "Computed is ours, by the paper's formula. The remaining columns are for the computed "
-                "design.",
+                f"design. The first is simulated with seed {simulator.seed}, and each takes the next.",
                 "Wald is the power by that formula. Finite is longplan's prediction for the test that is "
                 "really run, at that N.",
                 f"Simulated is the share of {simulator.replicates:,} cohorts in which the effect was found, "
@@ -90,33 +95,68 @@ def _about_tables(simulator: Simulator) -> list[Block]:
                 "each cohort is fitted by REML with the true structure and a two-sided Satterthwaite t test "
                 "at 5%.",
                 'The verdict is "confirmed" when the 95% interval of simulated power lies within 2 points of '
-                'Wald, "overstated" when it lies wholly below that band, and "inconclusive" when it crosses '
-                "an edge.",
+                'Wald, "overstated" or "understated" when it lies wholly below or above that band, and '
+                '"inconclusive" when it crosses an edge, as it often will where Wald is a point or more too '
+                "high.",
             ]
         ),
     ]
 
 
-def _summary(simulator: Simulator, exhibits: Sequence[Exhibit]) -> list[Block]:
-    entries, results = zip(*simulator.done, strict=True)
-    shortfalls = [entry.plan.predicted.wald - result.power.estimate for entry, result in simulator.done]
-    covered = sum(
-        run.power.low <= entry.plan.predicted.finite <= run.power.high for entry, run in simulator.done
+def _mean_gap(designs: Sequence[Simulated], method: str) -> str:
+    """The designs have their own seeds, so the variances of their simulated powers add."""
+    gap = fmean(getattr(entry.plan.predicted, method) - run.power.estimate for entry, run in designs)
+    error = math.hypot(*(run.power.mcse for _, run in designs)) / len(designs)
+    return f"{100 * gap:+z.2f} ± {100 * error:.2f}".replace("-", "−")
+
+
+def _against_simulation(done: Sequence[Simulated]) -> Table:
+    rows = []
+    for large in (False, True):
+        designs = [(entry, run) for entry, run in done if (entry.plan.n >= LARGE) == large]
+        sizes = [entry.plan.n for entry, _ in designs]
+        verdicts = Counter(run.verdict for _, run in designs).most_common()
+        rows.append(
+            (
+                f"{min(sizes):,} to {max(sizes):,}",
+                count(len(designs)),
+                _mean_gap(designs, "wald"),
+                _mean_gap(designs, "finite"),
+                percent(fmean(run.size.estimate for _, run in designs), 2),
+                ", ".join(f"{n} {word}" for word, n in verdicts),
+            )
+        )
+    return Table(
+        ("N", "Designs", "Paper's formula", "Finite-sample", "Type I error", "Verdicts on the formula"),
+        rows,
+        "Predicted less simulated power, in points, ± one Monte Carlo standard error, and the simulated type "
+        "I error. Each is a mean over the designs.",
     )
-    verdicts = ", ".join(f"{n} {word}" for word, n in Counter(run.verdict for run in results).most_common())
+
+
+def _summary(done: Sequence[Simulated], exhibits: Sequence[Exhibit]) -> list[Block]:
+    covered = sum(run.power.low <= entry.plan.predicted.finite <= run.power.high for entry, run in done)
     claims = [(exhibit.label, claim) for exhibit in exhibits for claim in exhibit.claims]
     failed = [(label, claim.text, claim.found) for label, claim in claims if not claim.holds]
-    findings = [
-        f"{sum(entry.agrees for entry in entries)} of the {len(entries)} distinct entries in its three "
-        "numerical tables come out as printed. The others are marked and explained.",
-        "At the computed designs, the paper's formula less simulated power runs from "
-        f"{100 * min(shortfalls):+.1f} to {100 * max(shortfalls):+.1f} points. The verdicts: {verdicts}. The "
-        f"finite-sample prediction lies within the 95% interval of simulated power at {covered} of the "
-        f"{len(entries)} designs. Of {count(sum(run.replicates for run in results), 'fit')}, "
-        f"{count(sum(run.failed for run in results))} failed.",
-        f"{len(claims) - len(failed)} of the {len(claims)} statements that we checked hold. These do not:",
+    return [
+        Paragraph(
+            f"Of the {len(done)} distinct entries in the paper's three numerical tables, "
+            f"{sum(entry.agrees for entry, _ in done)} come out as printed. The others are marked and "
+            "explained below."
+        ),
+        Paragraph(
+            f"Each computed design was simulated: {count(sum(run.replicates for _, run in done), 'fit')} in "
+            f"all, of which {count(sum(run.failed for _, run in done))} failed. longplan's finite-sample "
+            f"prediction lies within the 95% interval of simulated power at {covered} of the {len(done)} "
+            f"designs, where an exact one would at about {0.95 * len(done):.0f}."
+        ),
+        _against_simulation(done),
+        Paragraph(
+            f"Of the {len(claims)} statements in the paper's text that we checked, "
+            f"{len(claims) - len(failed)} hold. These do not:"
+        ),
+        Table(("Where", "The paper says", "We find"), failed),
     ]
-    return [Bullets(findings), Table(("Where", "The paper says", "We find"), failed)]
 
 
 def blocks(simulator: Simulator) -> list[Block]:
@@ -132,7 +172,7 @@ def blocks(simulator: Simulator) -> list[Block]:
         ),
         Code(f"python -m reports.paper --replicates {simulator.replicates} --seed {simulator.seed}"),
         Heading("Summary"),
-        *_summary(simulator, [*numerical, *figures, text]),
+        *_summary(simulator.done, [*numerical, *figures, text]),
         Heading("Notation"),
         NOTATION,
         Heading("The tables"),

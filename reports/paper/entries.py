@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import longplan as lp
 from longplan.documents.blocks import Table
-from longplan.documents.numbers import fixed, percent
+from longplan.documents.numbers import percent
+from longplan.lessons.lesson import with_error
 
 MISPRINT = "†"
 
@@ -21,6 +22,9 @@ class Entry:
     plan: lp.PlanResult
 
 
+Simulated = tuple[Entry, lp.SimulationResult]
+
+
 @dataclass
 class Simulator:
     """Runs each design with the next seed, so that the designs' Monte Carlo errors are independent."""
@@ -28,7 +32,7 @@ class Simulator:
     replicates: int
     seed: int
     workers: int | None
-    done: list[tuple[Entry, lp.SimulationResult]] = field(default_factory=list)
+    done: list[Simulated] = field(default_factory=list)
 
     def run(self, entry: Entry) -> lp.SimulationResult:
         result = lp.simulate(
@@ -54,7 +58,7 @@ class Simulator:
                     entry.computed,
                     percent(predicted.wald),
                     percent(predicted.finite),
-                    f"{percent(result.power.estimate)} ± {fixed(100 * result.power.mcse, 1)}",
+                    with_error(result.power),
                     result.verdict,
                 )
             )

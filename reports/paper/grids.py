@@ -68,12 +68,16 @@ def costs(of: lp.Study, cost_ratios: Iterable[float], repeats: Sequence[int]) ->
     return np.add.outer(np.array(cost_ratios), repeats) * variances(of, repeats)
 
 
-def best_repeats(of: lp.Study, cost_ratios: Iterable[float], most: int = MOST_REPEATS) -> Floats:
-    """The optimal whole r at each κ, with N left unrounded as in the paper. A tie goes to the smaller r."""
-    repeats = range(int(of.effect.diverging), most + 1)
-    cost = costs(of, cost_ratios, repeats)
-    cheapest = cost <= cost.min(axis=1, keepdims=True) * (1 + ROUNDING)
-    return np.array(repeats, dtype=float)[cheapest.argmax(axis=1)]
+def cheapest(cost: Floats, repeats: Sequence[int]) -> Floats:
+    """The r with the least cost, along the last axis. A tie goes to the smaller r."""
+    least = cost <= cost.min(axis=-1, keepdims=True) * (1 + ROUNDING)
+    return np.array(repeats, dtype=float)[least.argmax(axis=-1)]
+
+
+def best_repeats(of: lp.Study, cost_ratios: Iterable[float]) -> Floats:
+    """The optimal whole r at each κ, with N left unrounded as in the paper."""
+    repeats = range(int(of.effect.diverging), MOST_REPEATS + 1)
+    return cheapest(costs(of, cost_ratios, repeats), repeats)
 
 
 def tabulate(function: Callable[..., Any], *axes: Iterable[float]) -> Floats:

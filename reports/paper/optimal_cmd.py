@@ -52,14 +52,14 @@ def compound_symmetry() -> Exhibit:
         "optimal-cmd-cs",
         optimal_curves(correlations, best[None, None], COST_RATIOS, x_label="Correlation, ρ"),
         caption="The optimal r for CMD under CS with common entry, for κ = 2, 5 and 20.",
-        ours="the axis, whose symbol is missing there; the text shows that it is ρ. It runs from 0.05 to "
-        "0.95, and r is at most 15.",
+        ours="the axis, whose symbol is missing in our copy; the text shows that it is ρ. It runs from 0.05 "
+        "to 0.95, and r is at most 15.",
     )
     return Exhibit("Figure 6", "Optimal r for CMD under CS", content, claims)
 
 
 def damped() -> Exhibit:
-    dampings, spacings = np.linspace(0, 1, 51), (1, 6)
+    dampings, spacings = np.linspace(0, 1, 41), (1, 6)
 
     def optimum(spacing: float, correlation: float, damping: float) -> Floats:
         return best_repeats(study("cmd", dex(correlation, damping), spacing=spacing), COST_RATIOS)
@@ -76,7 +76,7 @@ def damped() -> Exhibit:
         Claim(
             "It falls as ρ rises.",
             falls(best, 1),
-            f"At s = 1, θ = 0.2 and κ = 20 it is {listed(best[0, :, 10, -1])} for the three ρ.",
+            f"At s = 1, θ = 0.2 and κ = 20 it is {listed(best[0, :, 8, -1])} for the three ρ.",
         ),
     ]
     titles = [f"ρ = {rho}, s = {s}" for s in spacings for rho in CORRELATIONS]

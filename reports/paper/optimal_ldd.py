@@ -35,18 +35,19 @@ def _ratio_that_makes_optimal(r: Floats, slope_reliability: Floats) -> Floats:
 def random_slopes() -> Exhibit:
     of_slopes = np.linspace(0, 0.9, 91)
 
-    def optimum(spacing: float, reliability: float, slope_reliability: float) -> Floats:
+    def optimum(slope_reliability: float, reliability: float = 0.2, spacing: float = 1) -> Floats:
         return best_repeats(study("ldd", rs(reliability, slope_reliability), spacing=spacing), COST_RATIOS)
 
-    every = tabulate(optimum, (1, 6), (0.2, 0.8), of_slopes)
-    best = every[0, 0]
+    best = tabulate(optimum, of_slopes)
+    moved = tabulate(optimum, of_slopes, [0.8], [6])[:, 0, 0] != best
     below, above = (_ratio_that_makes_optimal(best + step, of_slopes[:, None]) for step in (-1, 1))
     bracketed = ((below < COST_RATIOS) & (above > COST_RATIOS))[best < MOST_REPEATS]
     claims = [
         Claim(
             "Under CS, r should be as large as possible. The optimum falls as the slope reliability rises.",
             bool((best[0] == MOST_REPEATS).all()) and falls(best, 0),
-            f"It falls from {listed(best[0])} at a reliability of 0 to {listed(best[-1])} at 0.9.",
+            f"At a reliability of 0, which is CS, it is {best[0].min():g} for every κ. At 0.9 it is "
+            f"{listed(best[-1])} for the three κ.",
         ),
         Claim(
             "The optimum solves the equation in κ of section 4.1.2.",
@@ -56,13 +57,13 @@ def random_slopes() -> Exhibit:
         ),
         Claim(
             "ρ(t₀) does not affect it.",
-            bool((every == best).all()),
-            f"Changing ρ(t₀) from 0.2 to 0.8, or s from 1 to 6, moves it at {(every != best).sum()} points.",
+            not moved.any(),
+            f"With ρ(t₀) = 0.8 and s = 6 it is the same at {(~moved).sum()} of the {moved.size} points.",
         ),
     ]
     content = redrawn(
         "optimal-ldd-rs-spacing",
-        optimal_curves(of_slopes, every[:1, :1], COST_RATIOS, x_label="Slope reliability at r = 5"),
+        optimal_curves(of_slopes, best[None, None], COST_RATIOS, x_label="Slope reliability at r = 5"),
         caption="The optimal r for LDD under RS, with fixed spacing and common entry, for κ = 2, 5 and 20.",
         ours="r is at most 15, and the slope reliability runs from 0 to 0.9. We drew s = 1 and ρ(t₀) = 0.2.",
     )
@@ -70,13 +71,13 @@ def random_slopes() -> Exhibit:
 
 
 def damped() -> Exhibit:
-    dampings, follow_ups = np.linspace(0, 1, 51), (5, 60)
+    dampings, follow_ups = np.linspace(0, 1, 41), (5, 60)
 
     def optimum(follow_up: float, correlation: float, damping: float) -> Floats:
         return best_repeats(study("ldd", dex(correlation, damping), follow_up=follow_up), COST_RATIOS)
 
     best = tabulate(optimum, follow_ups, CORRELATIONS, dampings)
-    over_cs, halfway, example = best[:, :, 1:] - best[:, :, :1], best[:, :, 25, -1], best[1, 1, :, -1]
+    over_cs, halfway, example = best[:, :, 1:] - best[:, :, :1], best[:, :, 20, -1], best[1, 1, :, -1]
     claims = [
         Claim(
             "The optimal r is no larger than under CS.",

@@ -113,10 +113,10 @@ def random_slopes() -> Exhibit:
     ]
     content = redrawn(
         "staggered-ldd-rs",
-        _figure(best, [f"ρ(t₀) = {rho}, slopes {value}" for value in of_slopes for rho in CORRELATIONS]),
+        _figure(best, [f"ρ(t₀) = {rho}, ρ(b₁) = {value}" for value in of_slopes for rho in CORRELATIONS]),
         caption="The optimal r against √V(t₀)/τ under RS, with τ = 5, an intercept-slope correlation of −0.5 "
         "and ρ(e,t₀) = 0, for κ = 2, 5, 10 and 20.",
         ours="the hypothesis is LDD, as in its section; entry ages are normal; ρ(t₀) is 0.2, 0.5 or 0.8; and "
-        f"the slope reliability at r = 5 is 0.1 (top) or 0.4 (bottom). {AXIS}",
+        f"the slope reliability at r = 5, ρ(b₁), is 0.1 or 0.4. {AXIS}",
     )
     return Exhibit("Figure 14", "Optimal r for LDD under RS, with staggered entry", content, claims)

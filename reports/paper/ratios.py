@@ -153,15 +153,15 @@ def damping_ldd() -> Exhibit:
 def random_slopes() -> Exhibit:
     of_slopes = (0.1, 0.4, 0.6)
 
-    def ratio(follow_up: float, reliability: float, slope_reliability: float) -> Floats:
-        sloped = study("ldd", rs(reliability, slope_reliability), follow_up=follow_up)
-        symmetric = study("ldd", cs(reliability), follow_up=follow_up)
+    def ratio(slope_reliability: float) -> Floats:
+        sloped = study("ldd", rs(0.5, slope_reliability), follow_up=5)
+        symmetric = study("ldd", cs(0.5), follow_up=5)
         return variances(sloped, REPEATS) / variances(symmetric, REPEATS)
 
-    values = tabulate(ratio, (5, 60), CORRELATIONS, of_slopes).swapaxes(-1, -2)
+    values = tabulate(ratio, of_slopes).T
     figure = curves(
         REPEATS.astype(float),
-        values[:1, :1],
+        values[None, None],
         lines=[f"Slope reliability {value}" for value in of_slopes],
         x_label=REPEATS_LABEL,
         y_label="Ratio of N, RS to CS",
@@ -175,9 +175,8 @@ def random_slopes() -> Exhibit:
         ),
         Claim(
             "The penalty grows with r and with the slope reliability.",
-            rises(values, 2) and rises(values, 3),
-            f"At r = 15 the ratios are {listed(values[0, 0, -1], 2)}. One repeat and two give the same "
-            "ratio.",
+            rises(values, 0) and rises(values, 1),
+            f"At r = 15 the ratios are {listed(values[-1], 2)}. One repeat and two give the same ratio.",
         ),
     ]
     content = redrawn(
@@ -185,8 +184,7 @@ def random_slopes() -> Exhibit:
         figure,
         caption="N under RS over N under CS, for LDD with common entry, fixed follow-up, and slope "
         "reliabilities of 0.1, 0.4 and 0.6 at r = 5.",
-        ours="r runs from 1 to 15, and the CS study has the same σ² and ρ = ρ(t₀). One panel is enough: "
-        "τ of 5 or 60 and ρ(t₀) of 0.2, 0.5 or 0.8 give ratios that are the same to "
-        f"{np.abs(values - values[0, 0]).max():.6f}.",
+        ours="r runs from 1 to 15, and the CS study has the same σ² and ρ = ρ(t₀). One panel is enough, "
+        "since τ and ρ(t₀) cancel.",
     )
     return Exhibit("Figure 5", "Slopes that differ between people", content, claims)

@@ -47,12 +47,12 @@ def detectable_effects(simulator: Simulator) -> Exhibit:
     ]
     content: list[Block] = [
         simulator.table(
-            ("Hypothesis", "Power", "Covariance"),
+            ("Hypothesis", "Target power", "Covariance"),
             effect_entries(),
-            "The smallest detectable p₁ (CMD) or p₃ (LDD), for N = 133, V(t₀) = 100 and ρ(e,t₀) = 0.",
+            "The smallest detectable p₁ (CMD) or p₃ (LDD), for N = 133, r = 6, V(t₀) = 100 and ρ(e,t₀) = 0.",
         ),
         Paragraph(
-            f"{MISPRINT} These two look cut short, where the other entries are rounded. The paper's own "
+            f"{MISPRINT} These two seem to have been truncated, not rounded. The paper's own "
             f"Table 5 agrees with us: if {needed:,} people detect 10% with 90% power, {PILOT_SIZE} detect "
             f"10% × √({needed}/{PILOT_SIZE}) = {10 * math.sqrt(needed / PILOT_SIZE):.1f}%."
         ),
@@ -108,8 +108,8 @@ def sample_sizes(simulator: Simulator) -> Exhibit:
         simulator.table(
             ("Hypothesis", "V(t₀)", "ρ(e,t₀)", "Covariance"),
             entries,
-            "The N that detects a 10% effect with 90% power. At V(t₀) = 0 the paper prints each N again for "
-            "ρ(e,t₀) = 0.8, which then has no effect.",
+            "The N that detects a 10% effect with 90% power, for r = 6. At V(t₀) = 0 the paper prints each N "
+            "again for ρ(e,t₀) = 0.8, which then has no effect.",
         ),
         Paragraph(
             f"{MISPRINT} The footnote gives ρ = 0.857 for CS, but these seem to have been computed with "
@@ -127,7 +127,7 @@ def optimal_entries(changes: Mapping[str, Mapping[str, Any]] | None = None) -> l
             own = budgeted(cost_ratio) | _entry_ages(variance, 0) | dict((changes or {}).get(structure, {}))
             plan = lp.optimize(lung(structure, "LDD", own))
             agrees = (plan.n, plan.repeats, round(100 * plan.power)) == (n, repeats, power)
-            texts = f"({n}, {repeats}) {power}%", f"{design(plan)} {plan.power:.2%}"
+            texts = f"({n}, {repeats}) {power}%", f"{design(plan)} {plan.power:.0%}"
             entries.append(Entry((f"{cost_ratio}", f"{variance}", structure), *texts, agrees, plan))
     return entries
 

@@ -8,17 +8,20 @@ from planner.arrays import Bools, Floats
 from planner.covariance import Covariance
 from reports.paper.drawing import REPEATS_LABEL, redrawn
 from reports.paper.exhibit import Claim, Exhibit
-from reports.paper.grids import ROUNDING, TRIAL_REPEATS, best_repeats, costs, cs, listed, rs, study, tabulate
+from reports.paper.grids import ROUNDING, TRIAL_REPEATS, cheapest, costs, cs, listed, rs, study, tabulate
 
 # Far enough to show where an optimum above the paper's usual bound of 15 lies.
 REPEATS = range(1, 41)
 PANEL_RATIOS = (10, 20, 40)
 
 
-def _beats_one_repeat(covariance: Covariance, cost_ratios: Floats) -> Bools:
+def _costs(covariance: Covariance, cost_ratios: Floats) -> Floats:
     """Shape (ratios, repeats)."""
-    cost = costs(study("ldd", covariance, follow_up=5), cost_ratios, REPEATS)
-    return cost < cost[:, :1] * (1 - ROUNDING)
+    return costs(study("ldd", covariance, follow_up=5), cost_ratios, REPEATS)
+
+
+def _beats_one_repeat(cost: Floats) -> Bools:
+    return cost < cost[..., :1] * (1 - ROUNDING)
 
 
 def _threshold(cost_ratio: Floats) -> Floats:
@@ -39,7 +42,7 @@ def _threshold_figure(ratios: Floats, least: Floats) -> Figure:
 
 def compound_symmetry() -> Exhibit:
     every = np.arange(1.0, 41)
-    beats = _beats_one_repeat(cs(0.5), every)
+    beats = _beats_one_repeat(_costs(cs(0.5), every))
     ratios, above_five = every[every > 5], beats[every > 5]
     least = np.array(REPEATS, dtype=float)[above_five.argmax(axis=1)]
     agrees = above_five == (np.array(REPEATS) > _threshold(ratios)[:, None])
@@ -48,7 +51,8 @@ def compound_symmetry() -> Exhibit:
         Claim(
             "Below κ = 5, one repeat is best.",
             not beats[every <= 5].any(),
-            f"For κ from 1 to 5 and r up to 40, {beats[every <= 5].sum()} designs beat it.",
+            f"Of the {beats[every <= 5, 1:].size} designs with κ from 1 to 5 and r from 2 to 40, "
+            f"{beats[every <= 5].sum() or 'none'} beat it.",
         ),
         Claim(
             "Above κ = 5, any r above f(κ) beats one repeat. At κ = 10 that is r ≥ 5.",
@@ -97,10 +101,8 @@ def _regions_figure(of_slopes: Floats, beats: Bools, best: Floats) -> Figure:
 
 def random_slopes() -> Exhibit:
     of_slopes, ratios = np.arange(161) / 200, np.array(PANEL_RATIOS, dtype=float)
-    beats = tabulate(lambda value: _beats_one_repeat(rs(0.5, value), ratios), of_slopes).astype(bool)
-    best = tabulate(
-        lambda value: best_repeats(study("ldd", rs(0.5, value), follow_up=5), ratios, REPEATS[-1]), of_slopes
-    )
+    cost = tabulate(lambda value: _costs(rs(0.5, value), ratios), of_slopes)
+    beats, best = _beats_one_repeat(cost), cheapest(cost, REPEATS)
     bound = _largest_reliability(ratios[:, None], np.array(REPEATS, dtype=float))
     agrees = beats == (of_slopes[:, None, None] < bound - ROUNDING)
     example = int(np.flatnonzero(of_slopes == 0.3)[0])
@@ -119,7 +121,7 @@ def random_slopes() -> Exhibit:
             "Under LDD and RS, at κ = 20 and a slope reliability of 0.3, the optimal r is above 15.",
             bool(best[example, 1] > 15),
             f"It is {best[example, 1]:g}, and is above 15 only for reliabilities up to "
-            f"{of_slopes[best[:, 1] > 15].max():g}. The slip is small, since the optimum is flat.",
+            f"{of_slopes[best[:, 1] > 15].max():g}.",
         ),
     ]
     content = redrawn(

@@ -1,34 +1,76 @@
+import math
 import re
 
 import numpy as np
 import pytest
 
 import longplan as lp
-from reports.paper import grids, tables
+from longplan.documents.blocks import Heading, Paragraph, Picture, Table
+from reports.paper import document, grids, ratios, tables
 from reports.paper.__main__ import main
+from reports.paper.entries import Simulator
 from reports.paper.example import EXAMPLES, UNROUNDED, lung
+
+REPLICATES = 20
 
 
 @pytest.fixture(scope="module")
-def page(tmp_path_factory):
-    path = tmp_path_factory.mktemp("paper") / "paper.md"
-    main(["--replicates", "20", "--workers", "1", "-o", str(path)])
-    return path
+def simulator():
+    return Simulator(REPLICATES, seed=1, workers=1)
+
+
+@pytest.fixture(scope="module")
+def page(simulator):
+    """The report's blocks of one kind. The figures are made but not rendered, which would double the time."""
+    blocks = document.blocks(simulator)
+    return lambda kind: [block for block in blocks if isinstance(block, kind)]
 
 
 def test_the_page_has_every_quantitative_figure_with_the_settings_that_we_chose(page):
-    text = page.read_text(encoding="utf-8")
-    assert re.findall(r"(?m)^### Figure (\d+)", text) == [str(number) for number in range(2, 16)]
-    images = re.findall(r"\]\((paper-figures/.*?)\)", text)
-    assert len(images) == text.count("Not in the paper's caption") == 14
-    assert all((page.parent / image).exists() for image in images)
-    assert len(re.findall(r"\d% ± \d", text)) == 12 + 18 + 12
+    headings = "\n".join(heading.text for heading in page(Heading))
+    assert re.findall(r"Figure (\d+)", headings) == [str(number) for number in range(2, 16)]
+    chosen = [block for block in page(Paragraph) if block.text.startswith("Not in the paper's caption")]
+    assert len({picture.name for picture in page(Picture)}) == len(chosen) == 14
+
+
+def test_every_entry_is_simulated_with_its_own_seed(page, simulator):
+    assert [len(table.rows) for table in page(Table) if "Simulated" in table.header] == [12, 18, 12]
+    assert [run.seed for _, run in simulator.done] == list(range(1, 43))
+
+
+def test_the_summary_pools_the_designs(page, simulator):
+    small, large = page(Table)[0].rows
+    assert (small[:2], large[:2]) == (("133 to 160", "21"), ("657 to 1,330", "21"))
+    pairs = [(entry.plan.power, run.power.estimate) for entry, run in simulator.done if entry.plan.n < 200]
+    wald, simulated = np.array(pairs).T
+    error = math.sqrt((simulated * (1 - simulated)).sum() / REPLICATES) / len(pairs)
+    shown = [float(text) / 100 for text in small[2].replace("−", "-").split("±")]
+    assert shown == pytest.approx([(wald - simulated).mean(), error], abs=5.1e-5)
 
 
 def test_the_statements_that_fail_are_those_whose_notes_explain_a_failure(page):
-    summary = page.read_text(encoding="utf-8").partition("## Notation")[0]
-    failed = re.findall(r"(?m)^\| (Table \d|Figure \d+|Text) \|", summary)
+    failed = [row[0] for row in page(Table)[1].rows]
     assert failed == ["Table 5", "Table 6", "Figure 9", "Figure 13", "Text", "Text", "Text", "Text"]
+
+
+def test_the_command_writes_the_page_and_its_figures(tmp_path, monkeypatch):
+    monkeypatch.setattr(document, "TABLES", [tables.sample_sizes])
+    monkeypatch.setattr(document, "FIGURES", [ratios.random_slopes])
+    main(["--replicates", "5", "--seed", "3", "--workers", "1", "-o", str(tmp_path / "paper.md")])
+    text = (tmp_path / "paper.md").read_text(encoding="utf-8")
+    assert "python -m reports.paper --replicates 5 --seed 3" in text
+    (image,) = re.findall(r"\]\((paper-figures/.*?)\)", text)
+    assert (tmp_path / image).read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("slope_reliability", [0, 0.4])
+def test_follow_up_and_reliability_cancel_in_figures_5_10_and_13(slope_reliability):
+    def ratio(follow_up, reliability):
+        sloped = grids.study("ldd", grids.rs(reliability, slope_reliability), follow_up=follow_up)
+        symmetric = grids.study("ldd", grids.cs(reliability), follow_up=follow_up)
+        return grids.variances(sloped, range(1, 16)) / grids.variances(symmetric, [1])
+
+    assert ratio(60, 0.8) == pytest.approx(ratio(5, 0.5), rel=1e-9)
 
 
 def misprinted(entries):

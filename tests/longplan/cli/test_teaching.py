@@ -1,5 +1,4 @@
 import json
-import re
 import zipfile
 
 import pytest
@@ -33,17 +32,6 @@ def test_without_a_file_the_text_is_shown_with_a_word_on_the_figure(capsys):
     shown = capsys.readouterr()
     assert "What to see" in shown.out
     assert "-o" in shown.err
-
-
-def test_all_lessons_as_markdown(tmp_path, capsys):
-    path = tmp_path / "lessons.md"
-    status, built = as_json(capsys, "all", *QUICK, "--seed", "1", "-o", str(path))
-    assert (status, built["output"]) == (0, str(path))
-    text = path.read_text(encoding="utf-8")
-    assert re.findall(r"(?m)^## \d\. (.*)", text) == [lesson["title"] for lesson in built["lessons"]]
-    images = re.findall(r"\]\((lessons-figures/.*?)\)", text)
-    assert len(images) == 8
-    assert all((tmp_path / image).read_bytes().startswith(b"\x89PNG") for image in images)
 
 
 def test_a_page_and_a_word_file_hold_the_figure(tmp_path):

@@ -1,9 +1,12 @@
-"""Every lesson is built, and every command that it offers is run."""
+"""Every lesson is built with two seeds, and every command that it offers is run."""
 
+import io
 import json
 import re
 import shlex
+from contextlib import redirect_stdout
 from functools import cache
+from pathlib import Path
 
 import pytest
 
@@ -13,12 +16,12 @@ from longplan.documents.blocks import Bullets, Callout, Code, Picture
 from longplan.lessons import TOPICS
 
 NAMES = [topic.name for topic in TOPICS]
-REPLICATES = 200
+QUICK = {"replicates": 100, "workers": 1, "progress": False}
 
 
 @cache
-def built(name, seed=7):
-    return lp.teach(name, replicates=REPLICATES, seed=seed, workers=1, progress=False)
+def built(name):
+    return lp.teach(name, seed=7, **QUICK)
 
 
 def content(name):
@@ -26,32 +29,42 @@ def content(name):
     return lesson
 
 
-def answer_to(command, capsys, *more):
-    program, *arguments = shlex.split(command)
-    assert program == "longplan"
-    quick = ["--cross-check", "0", "--workers", "1"] if arguments[0] == "simulate" else []
-    status = main([*arguments, *more, *quick, "--json"])
-    return status, json.loads(capsys.readouterr().out)
+@cache
+def tried(name):
+    """The exit status and the JSON of each of the lesson's commands."""
+    outcomes = []
+    for command in content(name)["commands"]:
+        program, *arguments = shlex.split(command)
+        assert program == "longplan"
+        quick = ["--cross-check", "0", "--workers", "1"] if arguments[0] == "simulate" else []
+        with redirect_stdout(io.StringIO()) as printed:
+            status = main([*arguments, *quick, "--json"])
+        outcomes.append((status, json.loads(printed.getvalue())))
+    return outcomes
+
+
+def answers(name):
+    return [answer for _, answer in tried(name)]
+
+
+@pytest.fixture(scope="module")
+def course(tmp_path_factory):
+    """All the lessons, from the largest seed, since the Monte Carlo lesson counts on from it."""
+    return lp.teach("all", tmp_path_factory.mktemp("lessons") / "lessons.md", seed=2**63 - 1, **QUICK)
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_lesson_has_its_parts(name):
-    kinds = [type(block) for block in built(name).blocks()]
-    assert [kind for kind in kinds if kind in (Callout, Picture, Bullets, Code)][:4] == [
-        Callout,
-        Picture,
-        Bullets,
-        Code,
-    ]
+    parts = [Callout, Picture, Bullets, Code]
+    assert [type(block) for block in built(name).blocks() if type(block) in parts][:4] == parts
     assert "nan" not in re.findall(r"\w+", str(built(name)))
     json.dumps(content(name), allow_nan=False)
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_the_commands_to_try_run(name, capsys):
-    for command in content(name)["commands"]:
-        status, _ = answer_to(command, capsys)
-        assert status == (3 if name == "more-visits" else 0)
+def test_the_commands_to_try_run(name):
+    statuses = [status for status, _ in tried(name)]
+    assert statuses == ([3, 0] if name == "more-visits" else [0] * len(statuses))
 
 
 @pytest.mark.parametrize(
@@ -64,33 +77,14 @@ def test_the_commands_to_try_run(name, capsys):
         ("wrong-covariance", 1, 2, "robust", "size"),
     ],
 )
-def test_a_command_gives_the_lessons_own_number(name, command, row, column, key, capsys):
-    _, answer = answer_to(content(name)["commands"][command], capsys)
-    assert answer[key] == content(name)["table"][row][column]
+def test_a_command_gives_the_lessons_own_number(name, command, row, column, key):
+    assert answers(name)[command][key] == content(name)["table"][row][column]
 
 
-def test_the_refusal_gives_the_ceiling_that_the_lesson_quotes(capsys):
-    _, refusal = answer_to(content("more-visits")["commands"][0], capsys)
-    assert f"ceiling here too, at {refusal['max_power']:.1%}" in " ".join(str(built("more-visits")).split())
-
-
-@pytest.mark.parametrize(
-    ("name", "command"),
-    [
-        ("wald-statistic", 0),
-        ("n-minus-one", -1),
-        ("your-cohort", 0),
-        ("z-or-t", 0),
-        ("baseline-adjustment", 0),
-    ],
-)
-def test_the_changes_that_an_exercise_suggests_run(name, command, capsys):
-    settings = re.findall(
-        r"--set\s+(\S+=[\w.]*\w)", str(built(name)).partition("Try it")[2].partition("longplan ")[0]
-    )
-    assert settings
-    options = [word for setting in settings for word in ("--set", setting)]
-    assert answer_to(content(name)["commands"][command], capsys, *options)[0] == 0
+def test_balance_narrows_the_gap_and_leaves_the_wald_power():
+    rare, balanced = (answer["predicted"] for answer in answers("wald-statistic"))
+    assert balanced["wald"] == pytest.approx(rare["wald"])
+    assert rare["finite"] < balanced["finite"] < rare["wald"]
 
 
 def test_the_steps_from_wald_to_the_t_test_are_the_exact_ones():
@@ -99,17 +93,46 @@ def test_the_steps_from_wald_to_the_t_test_are_the_exact_ones():
     assert steps == pytest.approx([0.80743, 0.78723, 0.74896, 0.70820], abs=1e-5)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_what_a_lesson_asserts_does_not_depend_on_the_seed(name):
-    def assertions(lessons):
-        (lesson,), (bullets,) = (
-            lessons.to_dict()["lessons"],
-            (b for b in lessons.blocks() if type(b) is Bullets),
-        )
-        sentences = re.split(r"(?<=\.) ", " ".join([*bullets.items, lesson["answer"]]))
-        return [sentence for sentence in sentences if not re.search("±|runs give|intervals hold", sentence)]
+def test_fixing_the_number_exposed_makes_wald_right():
+    random, fixed, solved = answers("n-minus-one")
+    found = [random["predicted"]["finite"], fixed["predicted"]["finite"], solved["n"]]
+    assert found == pytest.approx([0.74896, 0.80743, 25], abs=1e-5)
 
-    # The largest seed, too: the Monte Carlo lesson counts on from it.
-    other = built(name, 2**63 - 1)
-    assert assertions(other) == assertions(built(name))
-    assert other.to_dict()["lessons"][0]["table"] != content(name)["table"]
+
+def test_a_quota_gives_the_power_of_the_expected_cohort():
+    expected = content("your-cohort")["table"][4]["finite"]
+    assert answers("your-cohort")[1]["predicted"]["finite"] == pytest.approx(expected)
+
+
+def test_the_two_runs_to_try_are_the_extreme_ones():
+    row = content("monte-carlo-error")["table"][0]
+    found = [answer["power"]["estimate"] for answer in answers("monte-carlo-error")]
+    assert found == [row["lowest"], row["highest"]]
+
+
+def test_the_refusal_gives_the_ceiling_that_the_lesson_quotes():
+    refusal, without_slopes = answers("more-visits")
+    assert f"ceiling here too, at {refusal['max_power']:.1%}" in " ".join(str(built("more-visits")).split())
+    assert without_slopes["power"] >= 0.9
+
+
+def test_all_lessons_as_markdown(course):
+    path = Path(course.output)
+    text = path.read_text(encoding="utf-8")
+    assert re.findall(r"(?m)^## \d\. (.*)", text) == [topic.title for topic in TOPICS]
+    images = re.findall(r"\]\((lessons-figures/.*?)\)", text)
+    assert len(images) == 8
+    assert all((path.parent / image).read_bytes().startswith(b"\x89PNG") for image in images)
+
+
+@pytest.mark.parametrize(("index", "name"), list(enumerate(NAMES)))
+def test_what_a_lesson_asserts_does_not_depend_on_the_seed(index, name, course):
+    def assertions(lessons, index):
+        bullets = [block for block in lessons.blocks() if type(block) is Bullets][index]
+        text = " ".join([*bullets.items, lessons.to_dict()["lessons"][index]["answer"]])
+        return [
+            each for each in re.split(r"(?<=\.) ", text) if not re.search("±|runs give|intervals hold", each)
+        ]
+
+    assert assertions(course, index) == assertions(built(name), 0)
+    assert course.to_dict()["lessons"][index]["table"] != content(name)["table"]
