@@ -21,6 +21,8 @@ COLUMNS = ("estimate", "se", "df", "p_value", "p_at_truth", "log_likelihood", "s
 FITS_BEFORE_GIVING_UP = 20
 # The cohort, and the copies that drawing and fitting it make.
 BYTES_PER_MEASUREMENT = 64
+# Whatever follows a run with results this large needs the workers' memory more than it needs a quick start.
+LARGE_RESULT_BYTES = 40_000_000
 
 
 @dataclass(frozen=True)
@@ -157,7 +159,8 @@ def run(
     check_simulable(study)
     size = _unit_size(study, engine)
     table = np.empty((1 + needs_null_run(study), len(COLUMNS), replicates))
-    units = (execution or Execution()).map(
+    execution = execution or Execution()
+    units = execution.map(
         partial(_run_unit, study, seed, engine),
         -(-replicates // size),
         progress=progress and (lambda done, _: progress(min(done * size, replicates), replicates)),
@@ -175,6 +178,8 @@ def run(
                 failed += int(np.count_nonzero(kept[0, -1] == Status.FAILED))
                 if _hopeless(failed, done):
                     break
+        if table.nbytes > LARGE_RESULT_BYTES:
+            execution.release()
     except KeyboardInterrupt:
         raise Interrupted(_assemble(study, seed, engine, replicates, table[:, :, :done])) from None
     return _assemble(study, seed, engine, replicates, table[:, :, :done])

@@ -17,7 +17,7 @@ from longplan.cli.common import (
 )
 from longplan.cli.terminal import show, show_json
 from longplan.files.atomic import check_writable, write_atomically
-from longplan.files.tables_out import csv_text
+from longplan.files.tables_out import csv_pieces
 from planner.errors import InputError
 
 SeedOption = Annotated[
@@ -92,7 +92,7 @@ def simulate(
     if table is not None and resumable:
         show(f"{table} will be written once the run is resumed and ends.", error=True)
     elif table is not None:
-        write_atomically(table, csv_text(result.to_frame()))
+        write_atomically(table, csv_pieces(result.to_frame()))
     emit(result, as_json)
     if result.interrupted:
         raise typer.Exit(INTERRUPTED)
@@ -122,10 +122,11 @@ def cohort(
     n, seed = int(frame["id"].iloc[-1]), frame.attrs["seed"]
     what = f"Replicate {replicate} of seed {seed}: {len(frame):,} measurements of {n:,} people"
     if output is None:
-        show(csv_text(frame))
+        for piece in csv_pieces(frame):
+            show(piece)
         show(f"{what}.", error=True)
         return
-    write_atomically(output, csv_text(frame))
+    write_atomically(output, csv_pieces(frame))
     if as_json:
         show_json({"n": n, "rows": len(frame), "seed": seed, "replicate": replicate, "output": output})
     else:

@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 from planner.errors import InputError
@@ -40,15 +41,19 @@ def _temporary(folder: Path) -> Path:
     return folder / f".longplan-{secrets.token_hex(6)}.tmp"
 
 
-def write_atomically(path: str | os.PathLike[str], data: str | bytes, *, overwrite: bool = True) -> None:
-    """Write bytes, or text as UTF-8. If anything fails, a file that was there before is left as it was."""
+def write_atomically(
+    path: str | os.PathLike[str], data: str | bytes | Iterable[str], *, overwrite: bool = True
+) -> None:
+    """Write bytes, or text as UTF-8, whole or in pieces. If anything fails, an earlier file stays as it was."""
     check_writable(path, overwrite=overwrite)
-    content = data.encode(errors="replace") if isinstance(data, str) else data
+    pieces = [data] if isinstance(data, str) else data
+    content = [pieces] if isinstance(pieces, bytes) else (piece.encode(errors="replace") for piece in pieces)
     target = Path(path).expanduser()
     try:
         if target.exists() and not target.is_file():
             # A pipe or a device, such as /dev/stdout, must be written to and not replaced.
-            target.write_bytes(content)
+            with target.open("wb") as file:
+                file.writelines(content)
         else:
             _replace(target.resolve(), content)
     except BrokenPipeError:
@@ -57,11 +62,11 @@ def write_atomically(path: str | os.PathLike[str], data: str | bytes, *, overwri
         raise _refusal(path, error.strerror or error) from None
 
 
-def _replace(target: Path, content: bytes) -> None:
+def _replace(target: Path, content: Iterable[bytes]) -> None:
     temporary = _temporary(target.parent)
     try:
         with temporary.open("xb") as file:
-            file.write(content)
+            file.writelines(content)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():

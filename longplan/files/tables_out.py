@@ -1,6 +1,7 @@
 """Tables as CSV that a spreadsheet opens safely."""
 
 import re
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ def _as_text(cell: Any) -> Any:
     return f"'{cell}" if runs else cell
 
 
-def csv_text(frame: "DataFrame") -> str:
+def csv_text(frame: "DataFrame", *, header: bool = True) -> str:
     """The table at full precision, with no index. Text that would run as a formula gains an apostrophe."""
     safe = frame.copy(deep=False)
     for position, dtype in enumerate(frame.dtypes):
@@ -23,4 +24,10 @@ def csv_text(frame: "DataFrame") -> str:
             cells = frame.iloc[:, position].astype(object)
             # Unlike Series.map, this keeps whole numbers whole in a column that mixes them with gaps.
             safe.isetitem(position, type(cells)(map(_as_text, cells), index=cells.index, dtype=object))
-    return safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
+    return safe.rename(columns=_as_text).to_csv(index=False, header=header, lineterminator="\n")
+
+
+def csv_pieces(frame: "DataFrame", rows: int = 20_000) -> Iterator[str]:
+    """`csv_text` some rows at a time, since a long table's text is larger than the table."""
+    for first in range(0, max(1, len(frame)), rows):
+        yield csv_text(frame.iloc[first : first + rows], header=first == 0)

@@ -97,6 +97,12 @@ class Execution:
                         progress(done, count)
                 yield ready.pop(wanted)
 
+    def release(self) -> None:
+        """Give back the memory of local workers, which would otherwise wait for the next run."""
+        from simulate.execution.pool import release
+
+        release()
+
     def _finished(
         self, work: Callable[[int], T], blocks: range | list[int], memory: int, slow: bool
     ) -> Finished[T]:

@@ -134,6 +134,12 @@ def _exchange(pool: Pool | None) -> Pool | None:
         return previous
 
 
+def release() -> None:
+    """End any workers that wait for the next run."""
+    if pool := _exchange(None):
+        pool.stop()
+
+
 def is_waiting(workers: int) -> bool:
     return any(pool.count() == workers for pool in _waiting)
 

@@ -7,7 +7,7 @@ from studies import lung, small
 
 from simulate import runner
 from simulate.cohorts import block_size
-from simulate.execution import Execution
+from simulate.execution import Execution, pool
 from simulate.fitting import Status, fit
 from simulate.measures import measure
 
@@ -60,6 +60,14 @@ def test_two_workers_and_a_longer_run_give_the_same_bits(covariance):
     longer = run(study, 2 * block + 5, execution=Execution(workers=2))
     for length in (1, block + 3):
         assert bits(run(study, length)) == bits(longer, length)
+
+
+def test_workers_wait_for_the_next_run_unless_the_results_are_large(monkeypatch):
+    run(small(), 2 * BLOCK, execution=Execution(workers=2))
+    assert pool.is_waiting(2)
+    monkeypatch.setattr(runner, "LARGE_RESULT_BYTES", 1000)
+    run(small(), 2 * BLOCK, execution=Execution(workers=2))
+    assert not pool.is_waiting(2)
 
 
 def test_both_engines_fit_the_same_cohorts():

@@ -61,6 +61,15 @@ def test_what_cannot_be_run_is_one_json_error(capsys, arguments, status, words):
     assert words in json.loads(capsys.readouterr().out)["error"]
 
 
+def test_a_table_too_long_for_one_piece_is_whole(tmp_path, capsys):
+    command = ["cohort", STUDY, "--seed", "3", "--set", "design.n=6000"]
+    assert main(command) == 0
+    printed = capsys.readouterr().out
+    assert main([*command, "-o", str(tmp_path / "cohort.csv")]) == 0
+    assert (tmp_path / "cohort.csv").read_text() == printed
+    assert read(io.StringIO(printed)).equals(lp.cohort(lp.load(STUDY, {"design.n": 6000}), seed=3))
+
+
 def test_cohort_writes_a_file_or_standard_output(tmp_path, capsys):
     command, path = ["cohort", STUDY, "--seed", "3", "--replicate", "5"], str(tmp_path / "cohort.csv")
     assert main([*command, "-o", path, "--json"]) == 0
