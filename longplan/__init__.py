@@ -52,7 +52,7 @@ _PUBLIC = {
     "planner.dropout": ["Dropout"],
     "planner.effect": ["Effect"],
     "planner.entry": ["Entry"],
-    "planner.errors": ["InputError", "UnreachableError"],
+    "planner.errors": ["InputError", "Problem", "UnreachableError"],
     "planner.settings": ["Analysis", "Labels", "Simulation"],
     "planner.study": ["Study"],
 }
@@ -98,6 +98,7 @@ if TYPE_CHECKING:
     from planner.effect import Effect as Effect
     from planner.entry import Entry as Entry
     from planner.errors import InputError as InputError
+    from planner.errors import Problem as Problem
     from planner.errors import UnreachableError as UnreachableError
     from planner.settings import Analysis as Analysis
     from planner.settings import Labels as Labels

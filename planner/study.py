@@ -86,6 +86,19 @@ class Study:
         kept = {name: part for name, part in parts.items() if name not in touched}
         return self._assembled(overridden({"title": self.title, **values}, changes), kept)
 
+    @cached_property
+    def stated_repeats(self) -> int | None:
+        """The number of repeats, whether given as such or by the length of a list."""
+        return next((visits - 1 for visits in visit_counts(self._parts).values()), None)
+
+    @cached_property
+    def stated_coefficient(self) -> float | None:
+        """The tested effect on the absolute scale, whichever way it was given."""
+        fraction = getattr(self.effect, self.effect.relative_key)
+        if fraction is None:
+            return self.effect.coefficient
+        return fraction * (self.effect.per_fraction(self.change_span) or 0.0)
+
     # What follows serves the planner and the simulation. It is not part of the public interface.
 
     def required_n(self) -> int:
@@ -97,11 +110,6 @@ class Study:
     def repeats_fixed_by(self) -> str | None:
         """The key, if any, whose length fixes the number of visits, so that no search may move it."""
         return next((name for name in visit_counts(self._parts) if name != "design.repeats"), None)
-
-    @cached_property
-    def stated_repeats(self) -> int | None:
-        """The number of repeats, whether given as such or by the length of a list."""
-        return next((visits - 1 for visits in visit_counts(self._parts).values()), None)
 
     def required_repeats(self) -> int:
         if self.stated_repeats is None:
@@ -121,14 +129,6 @@ class Study:
     def change_span(self) -> float | None:
         """The time that the relative changes span."""
         return self.effect.over or self.design.span
-
-    @cached_property
-    def stated_coefficient(self) -> float | None:
-        """The tested effect on the absolute scale, whichever way it was given."""
-        fraction = getattr(self.effect, self.effect.relative_key)
-        if fraction is None:
-            return self.effect.coefficient
-        return fraction * (self.effect.per_fraction(self.change_span) or 0.0)
 
     def required_coefficient(self) -> float:
         if self.stated_coefficient is None:

@@ -4,10 +4,15 @@ import os
 from collections import Counter
 
 from longplan.files.data.cells import folded
+from longplan.files.data.grid import HEAD_ROWS
 from longplan.files.data.sources import open_table
+from planner.rules import Whole
+from planner.table import checked
 
 
-def pilot_columns(data: str | os.PathLike[str], *, sheet: str | int | None = None) -> list[str]:
+def pilot_columns(
+    data: str | os.PathLike[str], *, sheet: str | int | None = None, header: int | None = None
+) -> list[str]:
     """The columns of a data file, each as `pilot` takes it: its name, or its number if it has no unique name.
 
     Examples
@@ -16,6 +21,7 @@ def pilot_columns(data: str | os.PathLike[str], *, sheet: str | int | None = Non
     >>> sorted(lp.pilot_columns("example:pilot"))
     ['exposed', 'id', 'outcome', 'time']
     """
-    names = open_table(data, wanted=(), sheet=None if sheet is None else str(sheet), header=None).names
+    header = None if header is None else checked("header", header, Whole(0, HEAD_ROWS))
+    names = open_table(data, wanted=(), sheet=None if sheet is None else str(sheet), header=header).names
     uses = Counter(folded(name) for name in names if name)
     return [name if name and uses[folded(name)] == 1 else str(i) for i, name in enumerate(names, 1)]

@@ -130,8 +130,8 @@ def serve(
     port = checked("port", port, Whole(0, 65_535))
     if find_spec("shiny") is None:
         raise InputError(
-            "The web page needs Shiny for Python, which is not installed. In longplan's folder, install the "
-            'extra "web": pip install ".[web]"'
+            "The web page needs Shiny for Python, which is not installed. Where longplan is installed, run: "
+            'pip install "longplan[web]"'
         )
     from longplan.web.hosting import host_page
 

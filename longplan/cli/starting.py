@@ -12,10 +12,10 @@ from longplan.cli.terminal import show, show_json
 
 
 def new(
-    file: Annotated[str | None, typer.Argument(metavar="[FILE]", help="The same as -o FILE.")] = None,
+    file: Annotated[str | None, typer.Argument(metavar="FILE", help="The same as -o FILE.")] = None,
     output: Annotated[
         str | None,
-        typer.Option("--output", "-o", metavar="FILE", help="The file to write; study.toml if none."),
+        typer.Option("--output", "-o", metavar="FILE", help="The file to write. By default study.toml."),
     ] = None,
     example: Annotated[
         str | None, typer.Option(metavar="NAME", help="Copy this example, and ask no questions.")

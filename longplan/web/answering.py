@@ -9,9 +9,10 @@ from shiny import Inputs, Session, reactive, render, req, ui
 
 import longplan as lp
 from longplan.documents.blocks import Picture
+from longplan.guide.fields import study_of
 from longplan.web.controls import card
 from longplan.web.display import headline, mark, problems_view, result_view
-from longplan.web.fields import FIELDS, study_of
+from longplan.web.form import fill, form_texts
 from longplan.web.jobs import Job
 from longplan.web.limits import check_study
 from longplan.web.questions import QUESTIONS
@@ -21,6 +22,7 @@ from longplan.web.questions import QUESTIONS
 class Answer:
     """``study`` is the one to simulate or report: the form's, with the answer in it."""
 
+    question: str
     plan: lp.PlanResult
     study: lp.Study
     view: TagList
@@ -42,8 +44,11 @@ def answer_card(question: str) -> Tag:
     )
 
 
-def form_texts(inputs: Inputs) -> dict[str, str]:
-    return {key: str(inputs[field.id]() or "") for key, field in FIELDS.items()}
+def _carried(plan: lp.PlanResult, texts: Mapping[str, str], question: str) -> dict[str, str]:
+    """What the last answer found, for those empty fields that the next question needs."""
+    found = {"design.n": plan.n} | ({"design.repeats": plan.repeats} if plan.study.design.repeats else {})
+    needed = [key for key in found if not texts[key].strip() and key not in QUESTIONS[question].finds]
+    return {key: str(found[key]) for key in needed}
 
 
 def _answered(texts: Mapping[str, str], question: str) -> Answer:
@@ -53,7 +58,7 @@ def _answered(texts: Mapping[str, str], question: str) -> Answer:
     curve = Picture("curve", plan.plot(), "The answer, and how it would change with the design.")
     # With no n the simulation and the report find it again, and say that it was found.
     settled = study.replace({"design.n": None}) if question == "n" else plan.study
-    return Answer(plan, settled, result_view(plan.blocks(), curve))
+    return Answer(question, plan, settled, result_view(plan.blocks(), curve, titled=True))
 
 
 def answering_server(inputs: Inputs, session: Session, executor: Executor) -> Job[Answer]:
@@ -62,7 +67,14 @@ def answering_server(inputs: Inputs, session: Session, executor: Executor) -> Jo
     @reactive.effect
     def ask() -> None:
         texts, question = form_texts(inputs), inputs.question()
-        job.start(lambda _: _answered(texts, question))
+        with reactive.isolate():
+            last = job.state()
+        if last.result and last.subject == (texts, last.result.question):
+            carried = _carried(last.result.plan, texts, question)
+            fill(carried)
+            texts |= carried
+        if last.subject != (texts, question):
+            job.start(lambda _: _answered(texts, question), (texts, question))
 
     @reactive.effect
     async def mark_problems() -> None:

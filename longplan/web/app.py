@@ -7,8 +7,8 @@ from htmltools import Tag, tags
 from shiny import App, Inputs, Outputs, Session, ui
 
 import longplan as lp
+from longplan.guide.fields import texts_of
 from longplan.web.answering import answer_card, answering_server
-from longplan.web.fields import texts_of
 from longplan.web.form import stated_ids, study_form
 from longplan.web.opening import FIRST_EXAMPLE, opening_card, opening_server
 from longplan.web.piloting import piloting_server
@@ -28,6 +28,13 @@ def _page() -> Tag:
         ui.busy_indicators.use(spinners=False, pulse=False),
         tags.header(
             tags.h1("longplan"), tags.p("Plan a longitudinal study, and check the plan by simulation.")
+        ),
+        tags.p(
+            "This page has lost touch with longplan. If longplan serve has stopped, start it again. Then "
+            "reload the page, which resets the form.",
+            id="disconnected",
+            role="alert",
+            hidden=True,
         ),
         tags.main(
             tags.div(

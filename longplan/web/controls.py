@@ -2,27 +2,27 @@
 
 from collections.abc import Iterable
 
-from htmltools import Tag, TagChild, tags
+from htmltools import Tag, TagAttrs, TagChild, tags
 from shiny import ui
 
 from longplan.web.limits import MAX_UPLOAD_BYTES, UPLOAD_TOO_LARGE
 
 
-def shown_when(control: str, values: Iterable[str]) -> dict[str, str]:
+def element_id(key: str) -> str:
+    """The id of the input for a study's ``table.key``."""
+    return key.replace(".", "__")
+
+
+def shown_when(control: str, values: Iterable[str]) -> TagAttrs:
     """Attributes that hide an element unless an input has one of these values."""
     return {"data-when": control, "data-is": " ".join(values)}
-
-
-def problem_slot(name: str) -> Tag:
-    """Where the problems of the input of this name appear."""
-    return tags.div(id=f"{name}-problem", class_="problem", role="alert")
 
 
 def boxed(name: str, control: Tag, *hint: TagChild, wide: bool = False) -> Tag:
     """A control with its problems and its hint beneath it."""
     return tags.div(
         control,
-        problem_slot(name),
+        tags.div(id=f"{name}-problem", class_="problem", role="alert"),
         tags.div(*hint, id=f"{name}-hint", class_="hint"),
         class_="field wide" if wide else "field",
     )

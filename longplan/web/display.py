@@ -6,20 +6,22 @@ from typing import Any
 from htmltools import HTML, Tag, TagChild, TagList, tags
 from shiny import Session
 
-from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragraph, Picture
+import longplan as lp
+from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragraph, Picture, Table
 from longplan.documents.html import fragment
-from longplan.web.fields import element_id
+from longplan.web.controls import element_id
 from longplan.web.jobs import State
-from planner.errors import Problem
 
 
-def result_view(blocks: Sequence[Block], picture: Picture | None = None) -> TagList:
+def result_view(blocks: Sequence[Block], picture: Picture, *, titled: bool = False) -> TagList:
     """What must be read, then the figure, and the rest folded away. Drawing is slow: call it in a job."""
+    if not titled and isinstance(blocks[0], Heading):
+        blocks = blocks[1:]
     notes = next((i for i, block in enumerate(blocks) if block == Heading("Notes")), len(blocks))
     body = [Heading(b.text, 3) if isinstance(b, Heading) else b for b in blocks[:notes]]
-    fold = next((i for i, block in enumerate(body) if i and isinstance(block, Heading)), len(body))
+    fold = next((i for i, block in enumerate(body) if i and isinstance(block, Heading | Table)), len(body))
     urgent = [block for block in body[fold:] if isinstance(block, Callout)]
-    lead = [*body[:fold], *urgent, *([picture] if picture else []), *blocks[notes + 1 :]]
+    lead = [*body[:fold], *urgent, picture, *blocks[notes + 1 :]]
     rest = [block for block in body[fold:] if not isinstance(block, Callout)]
     folded = tags.details(tags.summary("The details"), HTML(fragment(rest)), class_="more")
     return TagList(HTML(fragment(lead)), folded if rest else None)
@@ -33,26 +35,31 @@ def warning(text: str) -> HTML:
     return HTML(fragment([Callout(text, warning=True)]))
 
 
-def problems_view(problems: Sequence[Problem]) -> HTML:
+def problems_view(problems: Sequence[lp.Problem]) -> HTML:
     if len(problems) == 1:
         return warning(problems[0].message)
     lead = Callout(f"{len(problems)} things need mending.", warning=True)
     return HTML(fragment([lead, Bullets([problem.message for problem in problems])]))
 
 
-def progress_view(doing: str, share: float | None) -> Tag:
-    words = f"{doing}…" if share is None or share >= 1 else f"{doing}: {int(100 * share)}%"
-    return tags.div(tags.progress({"aria-label": doing}, value=share or None), words, class_="working")
+def _progress_view(state: State[Any], doing: str) -> Tag:
+    if state.waiting:
+        words = "Waiting for another run to end…"
+    elif state.share is None:
+        words = f"{doing}…"
+    else:
+        words = f"{doing}: {int(100 * state.share)}%" if state.share < 1 else "Finishing…"
+    return tags.div(tags.progress({"aria-label": doing}, value=state.share or None), words, class_="working")
 
 
 def job_view(state: State[Any], doing: str) -> TagChild:
     """A job's progress or its problems; nothing if it has not started, or has its result."""
     if state.running:
-        return progress_view(doing, state.share)
+        return _progress_view(state, doing)
     return problems_view(state.problems) if state.problems else None
 
 
-async def mark(session: Session, group: str, problems: Iterable[Problem]) -> None:
+async def mark(session: Session, group: str, problems: Iterable[lp.Problem]) -> None:
     """Show problems beside their fields, in place of those that this group last showed."""
     messages = [{"id": element_id(problem.key), "text": problem.message} for problem in problems]
     await session.send_custom_message("problems", {"group": group, "messages": messages})

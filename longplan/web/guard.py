@@ -1,8 +1,8 @@
 """What the server refuses before Shiny sees it, and what it forbids the browser to load."""
 
+import re
 from dataclasses import dataclass
 from ipaddress import ip_address
-from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
@@ -31,9 +31,9 @@ class Guard:
     def refusal(self, headers: Headers) -> PlainTextResponse | None:
         # Any site that the user has open could otherwise reach this server through their browser.
         host = headers.get("host", "")
-        if self.private and not is_loopback(urlsplit(f"//{host}").hostname or ""):
+        if self.private and not is_loopback(re.sub(r":\d+$", "", host).strip("[]").lower()):
             return PlainTextResponse("This page answers only at the address that it printed.", 403)
-        if "origin" in headers and urlsplit(headers["origin"]).netloc != host:
+        if "origin" in headers and headers["origin"].partition("://")[2] != host:
             return PlainTextResponse("This page takes no requests from other sites.", 403)
         if "transfer-encoding" in headers:
             return PlainTextResponse("An upload must state its length.", 411)

@@ -10,7 +10,6 @@ from typing import Generic, TypeVar
 from shiny import Session, reactive
 
 import longplan as lp
-from planner.errors import Problem
 
 T = TypeVar("T")
 Progress = Callable[[int, int], None]
@@ -23,13 +22,17 @@ class Stopped(Exception):
 
 @dataclass(frozen=True)
 class State(Generic[T]):
-    """``subject`` is what the work was asked of. ``share`` is None until there is progress to tell."""
+    """``subject`` is what the work was asked of. ``share`` is None until there is progress to tell.
+
+    Work that is ``waiting`` for a thread also counts as ``running``.
+    """
 
     subject: object = None
     running: bool = False
+    waiting: bool = False
     share: float | None = None
     result: T | None = None
-    problems: tuple[Problem, ...] = ()
+    problems: tuple[lp.Problem, ...] = ()
 
 
 @dataclass
@@ -37,6 +40,7 @@ class _Ticket:
     """What the working thread and the page share."""
 
     share: float | None = None
+    begun: bool = False
     wanted: bool = True
 
     def report(self, done: int, total: int) -> None:
@@ -46,6 +50,7 @@ class _Ticket:
 
 
 def _outcome(work: Callable[[Progress], T], ticket: _Ticket) -> State[T]:
+    ticket.begun = True
     try:
         return State(result=work(ticket.report))
     except Stopped:
@@ -53,12 +58,12 @@ def _outcome(work: Callable[[Progress], T], ticket: _Ticket) -> State[T]:
     except lp.InputError as error:
         return State(problems=error.problems)
     except lp.UnreachableError as error:
-        return State(problems=(Problem("", str(error)),))
+        return State(problems=(lp.Problem("", str(error)),))
     except Exception:
         # The visitor keeps their form, and whoever runs the server gets the traceback.
         logging.getLogger("longplan").exception("A job of the web page failed.")
         message = "longplan failed on this, which is a bug. The window that runs the server has the details."
-        return State(problems=(Problem("", message),))
+        return State(problems=(lp.Problem("", message),))
 
 
 class Job(Generic[T]):
@@ -84,13 +89,14 @@ class Job(Generic[T]):
             self._task.cancel()
 
     async def _follow(self, work: Callable[[Progress], T], subject: object) -> None:
-        ticket, told = _Ticket(), None
+        ticket = _Ticket()
+        told: State[T] = State(subject, running=True)
         future = asyncio.wrap_future(self._executor.submit(_outcome, work, ticket))
         try:
             while not (await asyncio.wait([future], timeout=SECONDS_BETWEEN_REPORTS))[0]:
-                if ticket.share != told:
-                    told = ticket.share
-                    await self._publish(State(subject, running=True, share=told))
+                if (now := replace(told, waiting=not ticket.begun, share=ticket.share)) != told:
+                    told = now
+                    await self._publish(now)
             await self._publish(replace(future.result(), subject=subject))
         finally:
             ticket.wanted = False

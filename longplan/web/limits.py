@@ -1,7 +1,6 @@
 """The most that the page takes on. The command line has far wider limits."""
 
 import longplan as lp
-from planner.errors import Problem
 
 MAX_UPLOAD_BYTES = 20_000_000
 MAX_REPEATS = 400
@@ -16,15 +15,16 @@ UPLOAD_TOO_LARGE = (
 )
 
 
-def _beyond(key: str, what: str, limit: int) -> Problem:
-    return Problem(key, f"This page allows at most {limit:,} {what}. For more, use the command line.")
+def _beyond(key: str, what: str, limit: int) -> lp.Problem:
+    return lp.Problem(key, f"This page allows at most {limit:,} {what}. For more, use the command line.")
 
 
 def check_study(study: lp.Study) -> None:
     """Refuse a study that would be slow to answer at every keystroke."""
     problems = []
     if (study.stated_repeats or 0) > MAX_REPEATS:
-        problems.append(_beyond(study.repeats_fixed_by or "design.repeats", "repeat visits", MAX_REPEATS))
+        key = "design.times" if study.design.times else "design.repeats"
+        problems.append(_beyond(key, "repeat visits", MAX_REPEATS))
     if study.design.max_repeats > MAX_SEARCHED_REPEATS:
         problems.append(_beyond("design.max_repeats", "repeat visits in a search", MAX_SEARCHED_REPEATS))
     if problems:

@@ -9,13 +9,12 @@ from shiny import Inputs, Session, reactive, ui
 from shiny.types import FileInfo
 
 import longplan as lp
+from longplan.guide.fields import texts_of
 from longplan.web import form
 from longplan.web.controls import boxed, card, upload
 from longplan.web.display import mark
-from longplan.web.fields import texts_of
 from longplan.web.jobs import Job, Progress
 from longplan.web.questions import likely_question
-from planner.errors import Problem
 
 FIRST_EXAMPLE = "lung-function"
 
@@ -56,7 +55,9 @@ def by_its_own_name(file: FileInfo) -> Iterator[None]:
     try:
         yield
     except lp.InputError as error:
-        renamed = (Problem(p.key, p.message.replace(file["datapath"], file["name"])) for p in error.problems)
+        renamed = (
+            lp.Problem(p.key, p.message.replace(file["datapath"], file["name"])) for p in error.problems
+        )
         raise lp.InputError(renamed) from None
 
 
@@ -84,6 +85,8 @@ def opening_server(inputs: Inputs, session: Session, executor: Executor) -> None
     @reactive.effect
     async def open_upload() -> None:
         state = reading.state()
-        await mark(session, "upload", [Problem("study_file", problem.message) for problem in state.problems])
+        await mark(
+            session, "upload", [lp.Problem("study_file", problem.message) for problem in state.problems]
+        )
         if state.result is not None:
             await open_study(session, state.result)

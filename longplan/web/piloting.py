@@ -1,22 +1,22 @@
 """From an uploaded pilot to a filled form."""
 
 import re
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
 from htmltools import Tag, TagChild, TagList, tags
-from shiny import Inputs, Session, reactive, render, ui
+from shiny import Inputs, Session, reactive, render, req, ui
 from shiny.types import FileInfo
 
 import longplan as lp
 from longplan.documents.blocks import Picture
 from longplan.guide.choices import CHOICES
-from longplan.web.controls import boxed, card
+from longplan.web.controls import boxed
 from longplan.web.display import job_view, mark, result_view
 from longplan.web.jobs import Job, Progress
 from longplan.web.opening import by_its_own_name, open_study
-from planner.errors import Problem
 
 # The keywords of `longplan.pilot` that name a column: a label, a hint, and the names that suggest it.
 COLUMNS = {
@@ -37,6 +37,11 @@ RARER_TEXTS = {
     "times": ("Times of the outcome columns", "With a row a person, if their names do not say."),
     "missing": ("Code for a missing value", "Such as -999."),
 }
+# These decide what the columns are.
+PLACES = {
+    "sheet": ("Sheet", "Its name or number, if a workbook has several."),
+    "header": ("Row of the header", "If it was not found; 0 for none."),
+}
 MENUS = {
     "entry": (
         "A late first visit means",
@@ -46,6 +51,10 @@ MENUS = {
             "staggered": "Time is age",
             "first-visit": "Time starts there",
         },
+    ),
+    "time_unit": (
+        "Unit of time",
+        {"": "Not stated"} | {unit: unit.capitalize() for unit in ("years", "months", "weeks", "days")},
     ),
     "dates": (
         "Dates",
@@ -59,6 +68,7 @@ MENUS = {
     ),
     "hypothesis": ("What you expect", CHOICES["effect.hypothesis"]),
 }
+WIDE = {"structure", "hypothesis"}
 
 
 @dataclass(frozen=True)
@@ -67,39 +77,58 @@ class Fitted:
     view: TagList
 
 
-def _column_box(name: str, label: str, hint: str, likely: str, *, columns: list[str]) -> Tag:
+def _box(name: str, control: Tag, hint: str = "") -> Tag:
+    """The hint ends with the option's name, by which the messages know it."""
+    option = "--outcome" if name == "last_outcome" else f"--{name.replace('_', '-')}"
+    return boxed(f"pilot_{name}", control, f"{hint} ", tags.code(option), wide=name in WIDE)
+
+
+def _column_boxes(named: Mapping[str, tuple[str, str, str]], columns: list[str]) -> Iterator[Tag]:
     options = {"": "(none)"} | {str(i): column for i, column in enumerate(columns)}
-    matches = (str(i) for i, column in enumerate(columns) if re.fullmatch(f"({likely})s?", column.lower()))
-    menu = ui.input_select(f"pilot_{name}", label, options, selected=next(matches, "") if likely else "")
-    return boxed(f"pilot_{name}", menu, hint)
+    for name, (label, hint, likely) in named.items():
+        matches = (place for place, column in options.items() if re.fullmatch(f"({likely})s?", column, re.I))
+        menu = ui.input_select(f"pilot_{name}", label, options, selected=next(matches, "") if likely else "")
+        yield _box(name, menu, hint)
 
 
-def _pilot_card(columns: list[str]) -> Tag:
-    usual, rarer = (
-        [_column_box(name, *words, columns=columns) for name, words in named.items()]
-        + [
-            boxed(f"pilot_{name}", ui.input_text(f"pilot_{name}", label), hint)
-            for name, (label, hint) in typed.items()
-        ]
-        for named, typed in ((COLUMNS, TEXTS), (RARER_COLUMNS, RARER_TEXTS))
-    )
-    rarer += [boxed(f"pilot_{name}", ui.input_select(f"pilot_{name}", *menu)) for name, menu in MENUS.items()]
-    return card(
-        "Your pilot data",
-        tags.p("Say which column is which. The estimates will replace what is in the form."),
-        tags.div(usual, class_="fields"),
-        tags.details(
-            tags.summary("Other layouts and options"), tags.div(rarer, class_="fields"), class_="more"
-        ),
+def _text_boxes(typed: Mapping[str, tuple[str, str]]) -> list[Tag]:
+    return [
+        _box(name, ui.input_text(f"pilot_{name}", label, autocomplete="off"), hint)
+        for name, (label, hint) in typed.items()
+    ]
+
+
+def _columns_view(columns: list[str]) -> TagList:
+    menus = [_box(name, ui.input_select(f"pilot_{name}", *menu)) for name, menu in MENUS.items()]
+    rarer = tags.div(*_column_boxes(RARER_COLUMNS, columns), _text_boxes(RARER_TEXTS), menus, class_="fields")
+    return TagList(
+        tags.div(*_column_boxes(COLUMNS, columns), _text_boxes(TEXTS), class_="fields"),
+        tags.details(tags.summary("Other layouts and options"), rarer, class_="more"),
         tags.div(ui.input_action_button("fit_pilot", "Estimate", class_="btn-primary"), class_="buttons"),
-        ui.output_ui("pilot_result"),
-        name="pilot-card",
     )
+
+
+def _pilot_card() -> Tag:
+    return tags.details(
+        tags.summary("Your pilot data"),
+        tags.p("Say which column is which. The estimates will replace what is in the form."),
+        tags.details(
+            tags.summary("Where the table is"), tags.div(_text_boxes(PLACES), class_="fields"), class_="more"
+        ),
+        ui.output_ui("pilot_columns"),
+        ui.output_ui("pilot_result"),
+        id="pilot-card",
+        class_="panel",
+        open=True,
+    )
+
+
+def _given(inputs: Inputs, names: Iterable[str]) -> dict[str, Any]:
+    return {name: text for name in names if (text := inputs[f"pilot_{name}"]().strip())}
 
 
 def _keywords(inputs: Inputs, columns: list[str]) -> dict[str, Any]:
-    names = [*COLUMNS, *RARER_COLUMNS, *TEXTS, *RARER_TEXTS, *MENUS]
-    given = {name: text for name in names if (text := inputs[f"pilot_{name}"]().strip())}
+    given = _given(inputs, [*COLUMNS, *RARER_COLUMNS, *TEXTS, *RARER_TEXTS, *PLACES, *MENUS])
     places = {name: int(given.pop(name)) for name in COLUMNS | RARER_COLUMNS if name in given}
     last = places.pop("last_outcome", None)
     keywords: dict[str, Any] = given | {name: columns[place] for name, place in places.items()}
@@ -111,7 +140,9 @@ def _keywords(inputs: Inputs, columns: list[str]) -> dict[str, Any]:
 
 def _fitted(file: FileInfo, keywords: dict[str, Any]) -> Fitted:
     if unnamed := [name for name in ("id", "outcome", "exposure") if name not in keywords]:
-        raise lp.InputError(Problem(name, f"Choose the column for {COLUMNS[name][0]}.") for name in unnamed)
+        raise lp.InputError(
+            lp.Problem(name, f"Choose the column for {COLUMNS[name][0]}.") for name in unnamed
+        )
     with by_its_own_name(file):
         found = lp.pilot(file["datapath"], **keywords)
     name = "".join(filter(str.isprintable, file["name"]))[:100]
@@ -126,21 +157,24 @@ def piloting_server(inputs: Inputs, session: Session, executor: Executor) -> Non
     fitting: Job[Fitted] = Job(session, executor)
 
     @reactive.effect
-    @reactive.event(inputs.pilot_file)
     def read_upload() -> None:
-        (file,) = inputs.pilot_file()
+        (file,), place = req(inputs.pilot_file()), _given(inputs, PLACES)
 
         def read(_: Progress) -> list[str]:
             with by_its_own_name(file):
-                return lp.pilot_columns(file["datapath"])
+                return lp.pilot_columns(file["datapath"], **place)
 
         fitting.stop()
         reading.start(read)
 
     @render.ui
     def pilot() -> TagChild:
-        columns = reading.state().result
-        return None if columns is None else _pilot_card(columns)
+        return _pilot_card() if inputs.pilot_file() else None
+
+    @render.ui
+    def pilot_columns() -> TagChild:
+        state = reading.state()
+        return job_view(state, "Reading") if state.result is None else _columns_view(state.result)
 
     @reactive.effect
     @reactive.event(inputs.fit_pilot)
@@ -155,8 +189,8 @@ def piloting_server(inputs: Inputs, session: Session, executor: Executor) -> Non
 
     @reactive.effect
     async def follow() -> None:
-        of_file = [Problem("pilot_file", problem.message) for problem in reading.state().problems]
-        of_fit = [Problem(f"pilot_{problem.key}", problem.message) for problem in fitting.state().problems]
-        await mark(session, "pilot", of_file + of_fit)
+        problems = [*reading.state().problems, *fitting.state().problems]
+        places = [lp.Problem(f"pilot_{'file' if p.key == 'data' else p.key}", p.message) for p in problems]
+        await mark(session, "pilot", places)
         if (fitted := fitting.state().result) is not None:
             await open_study(session, fitted.study)

@@ -19,7 +19,9 @@ QUESTIONS = {
     "n": Question("How many people?", lp.sample_size, ("design.n",)),
     "power": Question("How much power?", lp.power),
     "repeats": Question("How many visits?", lp.repeats, ("design.repeats",)),
-    "effect": Question("How small an effect?", lp.detectable_effect, ("effect.coefficient",)),
+    "effect": Question(
+        "How small an effect?", lp.detectable_effect, ("effect.coefficient", "effect.change_difference")
+    ),
     "optimize": Question("Best for the money?", lp.optimize, ("design.n", "design.repeats")),
 }
 

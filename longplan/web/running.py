@@ -11,12 +11,12 @@ from shiny import Inputs, Session, reactive, render, ui
 
 import longplan as lp
 from longplan.documents.blocks import Picture
-from longplan.web.answering import Answer, form_texts
+from longplan.guide.fields import study_of
+from longplan.web.answering import Answer
 from longplan.web.controls import card
 from longplan.web.display import job_view, mark, result_view, warning
-from longplan.web.fields import study_of
-from longplan.web.form import field_grid
-from longplan.web.jobs import Job, Progress
+from longplan.web.form import field_grid, form_texts
+from longplan.web.jobs import Job, Progress, State
 from longplan.web.limits import check_run
 from longplan.web.wording import RUN_FIELDS
 
@@ -48,11 +48,12 @@ def files_card() -> Tag:
             "The study file keeps this form for another day. The report has a paragraph ready for a grant."
         ),
         tags.div(
-            ui.output_ui("study_link"),
+            ui.input_action_button("save_study", "Download the study file"),
             ui.input_action_button("write_report", "Write the report"),
             ui.input_action_button("stop_report", "Stop", disabled=True),
             class_="buttons",
         ),
+        ui.output_ui("unsaved"),
         ui.output_ui("report"),
         name="files-card",
     )
@@ -81,9 +82,12 @@ def _on_buttons(
     *,
     start: str,
     stop: str,
-) -> None:
-    """Run ``work`` on the current answer. A press that comes while the answer is being found waits for it."""
-    pressed = reactive.value(False)
+) -> reactive.Value[bool]:
+    """Run ``work`` on the current answer. A press that comes while the answer is being found waits for it.
+
+    Returns whether the job's study is still the form's.
+    """
+    pressed, current = reactive.value(False), reactive.value(True)
 
     @reactive.effect
     @reactive.event(session.input[start])
@@ -99,7 +103,7 @@ def _on_buttons(
 
         def checked_work(progress: Progress) -> T:
             if answer is None:
-                raise lp.InputError("The question above has no answer yet. Mend the study first.")
+                raise lp.InputError("The question above has no answer yet, so there is nothing to simulate.")
             check_run(answer.plan)
             return work(answer, progress)
 
@@ -110,21 +114,22 @@ def _on_buttons(
     def end() -> None:
         job.stop()
 
+    @reactive.effect(priority=1)
+    def compare() -> None:
+        if not (answer := answers.state()).running:
+            current.set(job.state().subject == (answer.result and answer.result.study))
+
     @reactive.effect
     async def follow() -> None:
-        state, current = job.state(), _is_current(job, answers)
+        state = job.state()
         ui.update_action_button(start, disabled=state.running)
         ui.update_action_button(stop, disabled=not state.running)
-        await mark(session, "run", state.problems if current else ())
+        await mark(session, "run", state.problems if current() else ())
+
+    return current
 
 
-def _is_current(job: Job[Any], answers: Job[Answer]) -> bool:
-    answer = answers.state()
-    return answer.running or job.state().subject == (answer.result and answer.result.study)
-
-
-def _view(job: Job[Any], answers: Job[Answer], doing: str, done: TagChild) -> TagChild:
-    state, current = job.state(), _is_current(job, answers)
+def _view(state: State[Any], current: bool, doing: str, done: TagChild) -> TagChild:
     if state.result is None:
         return job_view(state, doing) if current or state.running else None
     if current:
@@ -135,12 +140,16 @@ def _view(job: Job[Any], answers: Job[Answer], doing: str, done: TagChild) -> Ta
 def running_server(inputs: Inputs, session: Session, answers: Job[Answer], executor: Executor) -> None:
     simulating: Job[TagList] = Job(session, executor)
     reporting: Job[dict[str, bytes]] = Job(session, executor)
-    _on_buttons(session, simulating, answers, _simulated, start="simulate", stop="stop_simulation")
-    _on_buttons(session, reporting, answers, _reported, start="write_report", stop="stop_report")
+    simulation_is_current = _on_buttons(
+        session, simulating, answers, _simulated, start="simulate", stop="stop_simulation"
+    )
+    report_is_current = _on_buttons(
+        session, reporting, answers, _reported, start="write_report", stop="stop_report"
+    )
 
     @render.ui
     def simulation() -> TagChild:
-        return _view(simulating, answers, "Simulating", simulating.state().result)
+        return _view(simulating.state(), simulation_is_current(), "Simulating", simulating.state().result)
 
     @render.ui
     def report() -> TagChild:
@@ -148,7 +157,9 @@ def running_server(inputs: Inputs, session: Session, answers: Job[Answer], execu
             ui.download_button(f"report_{ending[1:]}", f"Download the report ({kind})", class_="btn-primary")
             for ending, kind in FORMATS.items()
         ]
-        return _view(reporting, answers, "Writing the report", tags.div(links, class_="buttons"))
+        return _view(
+            reporting.state(), report_is_current(), "Writing the report", tags.div(links, class_="buttons")
+        )
 
     def offer(ending: str) -> None:
         @session.output(id=f"report_{ending[1:]}")
@@ -159,15 +170,23 @@ def running_server(inputs: Inputs, session: Session, answers: Job[Answer], execu
     for ending in FORMATS:
         offer(ending)
 
-    @render.ui
-    def study_link() -> TagChild:
-        label = "Download the study file"
-        try:
-            study_of(form_texts(inputs))
-        except lp.InputError:
-            return tags.button(label, class_="btn btn-default", disabled=True)
-        return ui.download_button("study_download", label)
+    _study_file_server(inputs, session)
 
-    @render.download_button(filename="study.toml")
-    def study_download() -> Iterator[str]:
-        yield lp.study_text(study_of(form_texts(inputs)))
+
+def _study_file_server(inputs: Inputs, session: Session) -> None:
+    # A button, not a link: its press reaches the server behind the last keystroke, and can be refused.
+    refused: reactive.Value[dict[str, str] | None] = reactive.value(None)
+
+    @reactive.effect
+    @reactive.event(inputs.save_study)
+    async def save() -> None:
+        try:
+            text = lp.study_text(study_of(form_texts(inputs)))
+        except lp.InputError:
+            refused.set(form_texts(inputs))
+        else:
+            await session.send_custom_message("save", {"name": "study.toml", "text": text})
+
+    @render.ui
+    def unsaved() -> TagChild:
+        return warning("Mend the marked fields first.") if refused() == form_texts(inputs) else None

@@ -1,4 +1,4 @@
-"""What the form calls each key, and where it stands. A key that is not named here still gets a field."""
+"""What the form calls each key, and where it stands."""
 
 from dataclasses import dataclass, field
 

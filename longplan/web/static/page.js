@@ -47,11 +47,29 @@ function refuseLargeFile(event) {
   }
 }
 
+function save({ name, text }) {
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(new Blob([text], { type: "application/toml" }));
+  link.download = name;
+  link.click();
+}
+
+// The answer is drawn afresh at each change. Its details stay open if they were.
+function keepDetailsOpen(output) {
+  let open = false;
+  output.addEventListener("toggle", (event) => (open = event.target.open), { capture: true });
+  const restore = () => output.querySelectorAll("details").forEach((fold) => (fold.open = open));
+  new MutationObserver(restore).observe(output, { childList: true });
+}
+
 const revealAll = (ids) => ids.forEach((id) => reveal(document.getElementById(id)));
 
 document.addEventListener("change", refuseLargeFile, { capture: true });
 $(document).on("shiny:inputchanged", showWhatApplies);
+$(document).on("shiny:disconnected", () => (document.getElementById("disconnected").hidden = false));
 Shiny.addCustomMessageHandler("problems", markProblems);
+Shiny.addCustomMessageHandler("save", save);
 Shiny.addCustomMessageHandler("reveal", ({ ids }) => revealAll(ids));
 revealAll(document.getElementById("form").dataset.stated.split(" "));
 showWhatApplies();
+keepDetailsOpen(document.getElementById("answer"));

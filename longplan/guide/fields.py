@@ -1,15 +1,15 @@
-"""A field for every key that the study declares, and the way between a study and the fields' text."""
+"""A study as a form: a field for every key, and the way between a study and the fields' text."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import longplan as lp
 from longplan.files.typed_toml import typed_value
 from planner.covariance import STRUCTURES
 from planner.parts import STRUCTURE, TABLES, TITLE
 from planner.rules import Choice, ListOf, Rule, Text
+from planner.study import Study
 from planner.table import Key
 
 
@@ -22,16 +22,17 @@ class Field:
     meanings: dict[str, str]
 
     @property
-    def id(self) -> str:
-        return element_id(self.key)
+    def options(self) -> tuple[str, ...]:
+        """What there is to choose from; nothing, if the value is typed."""
+        return self.declared.rule.options if isinstance(self.declared.rule, Choice) else ()
+
+    @property
+    def is_matrix(self) -> bool:
+        return isinstance(self.declared.rule, ListOf) and isinstance(self.declared.rule.item, ListOf)
 
     @property
     def structures(self) -> list[str]:
         return [name for name in self.meanings if name]
-
-
-def element_id(key: str) -> str:
-    return key.replace(".", "__")
 
 
 def _all_fields() -> dict[str, Field]:
@@ -59,22 +60,27 @@ def written(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def texts_of(study: lp.Study) -> dict[str, str]:
+def texts_of(study: Study) -> dict[str, str]:
     """The text of every field, by key. A box at its default is empty; a menu shows its default."""
     tables = study.to_dict()
     texts = {}
     for key, field in FIELDS.items():
         table, _, name = key.rpartition(".")
-        default = field.declared.default if isinstance(field.declared.rule, Choice) else None
+        default = field.declared.default if field.options else None
         texts[key] = written((tables.get(table, {}) if table else tables).get(name, default))
     return texts
+
+
+def _number(text: str) -> Any:
+    """The number, or else the text, for its key's rule to read as a percentage or to refuse."""
+    return text.strip() if "[" in text else typed_value(text)
 
 
 def _value(text: str, rule: Rule) -> Any:
     if isinstance(rule, Text | Choice):
         return text
     if not isinstance(rule, ListOf):
-        return typed_value(text)
+        return _number(text)
     if isinstance(rule.item, ListOf):
         return [_value(row, rule.item) for row in re.split(r"[\n\]]", text) if row.strip(" \t\r,[")]
     words = [word.strip(",") for word in re.split(r"[\s;\[\]]+", text)]
@@ -82,14 +88,14 @@ def _value(text: str, rule: Rule) -> Any:
     items = [
         part for word in words for part in ([word] if re.fullmatch(r"-?\d+,\d+", word) else word.split(","))
     ]
-    return [typed_value(item) for item in items if item]
+    return [_number(item) for item in items if item]
 
 
-def study_of(texts: Mapping[str, str]) -> lp.Study:
+def study_of(texts: Mapping[str, str]) -> Study:
     """The study that the fields describe, without those that its covariance structure hides."""
     values = {
         key: _value(texts[key], field.declared.rule)
         for key, field in FIELDS.items()
         if texts[key].strip() and (not field.structures or texts["covariance.structure"] in field.structures)
     }
-    return lp.Study.from_dict({}, values)
+    return Study.from_dict({}, values)
