@@ -141,7 +141,7 @@ def _attendance(
 def _choose_leavers(
     rng: Generator, still_in: Bools, group: Bools, outcome: Floats, attends: Bools, log_ratio: float
 ) -> None:
-    """Rewrite ``still_in`` for one group: as many leave at each visit as before, chosen by their last outcome.
+    """Rewrite ``still_in`` for one group: as many leave at each visit as before, by their last outcome.
 
     Those with the largest (log hazard + Gumbel noise) are those who would leave first under proportional
     hazards. Only outcomes that were measured are used, so the data are missing at random.

@@ -37,7 +37,7 @@ def _drawing_problems(study: Study) -> Iterator[Problem]:
     if len(times) > 1 and 2 * settings.time_scatter >= (gap := np.diff(times).min()):
         yield settings.problem(
             "time_scatter",
-            f"would let visits swap places: it must be below {gap / 2:g}, half the shortest time between them.",
+            f"would let visits swap places: it must be below {gap / 2:g}, half the shortest gap.",
         )
     if settings.dropout_hazard_ratio != 1 and not study.dropout.happens:
         yield settings.problem(
@@ -51,8 +51,8 @@ def _drawing_problems(study: Study) -> Iterator[Problem]:
         if settings.time_scatter and n * len(times) ** 2 > MAX_WORKING_NUMBERS:
             yield settings.problem(
                 "time_scatter",
-                f"gives each person a covariance matrix of their own, which is too much for {n:,} people with "
-                f"{len(times):,} visits. Use fewer people or visits, or leave it out.",
+                f"gives each person a covariance matrix of their own, which is too much for {n:,} people "
+                f"with {len(times):,} visits. Use fewer people or visits, or leave it out.",
             )
         eigenvalues = np.linalg.eigvalsh(covariance.residual(times))
         if eigenvalues[0] < 1e-12 * eigenvalues[-1]:
@@ -88,6 +88,7 @@ def _fitting_problems(study: Study) -> Iterator[Problem]:
         yield Problem(
             "analysis.structure",
             f'Fitting "{model.structure}" to {n:,} people with {visits:,} visits, as this study asks, would '
-            f"need about {8 * size / 1e9:.1f} GB a cohort, and the limit is {8 * MAX_WORKING_NUMBERS / 1e9:g} GB. "
-            'Use fewer people or visits, or fit "cs" or "rs", which have no such limit.',
+            f"need about {8 * size / 1e9:.1f} GB a cohort, and the limit is "
+            f'{8 * MAX_WORKING_NUMBERS / 1e9:g} GB. Use fewer people or visits, or fit "cs" or "rs", which '
+            "have no such limit.",
         )

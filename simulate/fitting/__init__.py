@@ -13,4 +13,11 @@ ENGINES = {"batched": "simulate.fitting.batched", "statsmodels": "simulate.fitti
 
 def fit(cohorts: Cohorts, model: Model, engine: str = "batched") -> Fits:
     """Fit the model to each cohort of a block."""
-    return import_module(ENGINES[engine]).fit(cohorts, model)
+    fits: Fits = import_module(ENGINES[engine]).fit(cohorts, model)
+    if model.structure == "matrix" and not model.known:
+        # With so few people seen at every visit, the likelihood can rise without limit: there is no maximum
+        # for an engine to miss.
+        complete = cohorts.people if cohorts.seen is None else cohorts.seen.all(axis=1).sum(axis=1)
+        too_few = complete < cohorts.visits + len(model.columns)
+        fits.status[too_few & (fits.status == Status.FAILED)] = Status.UNANALYSABLE
+    return fits

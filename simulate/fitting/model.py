@@ -124,6 +124,17 @@ class Fits:
             },
         )
 
+    def blanked(self) -> Self:
+        """The same, with NaN for every number of a fit that is not `usable`."""
+
+        def blank(values: Floats) -> Floats:
+            return np.where(self.usable, values.T, np.nan).T
+
+        numbers = (self.coefficients, self.standard_errors, self.df, self.log_likelihood)
+        coefficients, errors, df, log_likelihood = map(blank, numbers)
+        covariance = {key: blank(values) for key, values in self.covariance.items()}
+        return type(self)(coefficients, errors, df, log_likelihood, self.status, covariance)
+
     @property
     def estimate(self) -> Floats:
         return self.coefficients[:, -1]

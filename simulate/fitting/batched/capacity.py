@@ -7,7 +7,7 @@ MAX_UNSTRUCTURED_VISITS = 20
 
 
 def uses_random_effects(model: Model) -> bool:
-    """Whether the covariance is random effects and white noise, so that a person reduces to their own line."""
+    """Whether the covariance is random effects and white noise, so that a person reduces to a line."""
     return model.known.white_noise is not None if model.known else model.structure in ("cs", "rs")
 
 

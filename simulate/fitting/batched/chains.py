@@ -12,7 +12,13 @@ import numpy as np
 
 from planner.arrays import Bools, Floats, Ints
 from simulate.fitting.batched.likelihood import Which
-from simulate.fitting.batched.pooling import Cells, only_dropout, patterns, visit_counts
+from simulate.fitting.batched.pooling import (
+    Cells,
+    cross_products_by_visit,
+    only_dropout,
+    patterns,
+    visit_counts,
+)
 from simulate.fitting.model import Column
 from simulate.measurements import Cohorts
 
@@ -26,7 +32,8 @@ class Chains:
     times, visit
         The time and the number of each visit; shape (cohorts, chains, length).
     data
-        [X y] for each person or stand-in; shape (cohorts, chains, length, people, width).
+        [X y] for each person or stand-in; shape (cohorts, chains, casts, length, people, width). There is one
+        *cast* for the whole chain, or one for each visit, which stands in for those who made that visit.
     present
         Whether they made the visit, shape (cohorts, chains, length, people, 1); None if all did.
     count
@@ -49,6 +56,73 @@ class Chains:
             self.count[which],
         )
 
+    @property
+    def length(self) -> int:
+        return self.times.shape[-1]
+
+    def transformed(self, matrices: Floats) -> Floats:
+        """Lower triangular matrices times [X y], with 0 wherever the visit was not made.
+
+        (cohorts, matrices, chains, length, length) -> (cohorts, matrices, chains, length, people, width).
+        """
+        casts = self.data.shape[2]
+        rows = matrices.reshape(*matrices.shape[:3], casts, self.length // casts, self.length)
+        product = rows @ self.data.reshape(*self.data.shape[:4], -1)[:, None]
+        product = product.reshape(*product.shape[:3], *self.data.shape[3:])
+        if self.present is not None:
+            product *= self.present[:, None]
+        return product
+
+    def plain(self) -> Floats:
+        """[X y] itself; shape (cohorts, chains, length, people, width)."""
+        if self.data.shape[2] == 1:
+            return self.data[:, :, 0]
+        return np.moveaxis(self.data.diagonal(0, 2, 3), -1, 2)
+
+    def products_with(self, values: Floats, weights: Floats) -> Floats:
+        """Entry (j, k ≤ j) is the sum of valuesⱼ'·weights·[X y]ₖ over those who made visit j.
+
+        ``values`` is shaped like `plain`, and ``weights`` is (cohorts, width, width).
+        """
+        cohorts, chains, casts, length, people, width = self.data.shape
+        weighted = (values.reshape(cohorts, -1, width) @ weights).reshape(
+            cohorts, chains, casts, -1, people * width
+        )
+        products = weighted @ self.data.reshape(cohorts, chains, casts, length, -1).mT
+        return products.reshape(cohorts, chains, length, length)
+
+    def residual_products(self, contrast: Floats) -> "Products":
+        """From the residuals [X y]·contrast, where ``contrast`` is (cohorts, width)."""
+        cohorts, chains, casts, length, _, width = self.data.shape
+        residuals = (self.data.reshape(cohorts, -1, width) @ contrast[:, :, None]).reshape(
+            self.data.shape[:-1]
+        )
+        own = residuals if casts == 1 else residuals.diagonal(0, 2, 3).mT[:, :, :, None]
+        present = np.ones(own.shape[-2:]) if self.present is None else self.present[:, :, None, :, :, 0]
+        shape = (cohorts, chains, length, length)
+        sums, squares = (own @ residuals.mT).reshape(shape), (present @ (residuals**2).mT).reshape(shape)
+        differences = squares + squares.diagonal(0, 2, 3)[..., None] - 2 * sums
+        half = halved_triangle(length)
+        lower = (sums * half, differences * half, self.count[..., None] * half)
+        return Products(self, *(part + part.mT for part in lower))
+
+
+@dataclass(frozen=True)
+class Products:
+    """For each pair of visits, sums over those who made both; shapes (cohorts, chains, length, length).
+
+    They are of the product of the two residuals, of the square of their difference, and of 1.
+    """
+
+    chains: Chains
+    sums: Floats
+    differences: Floats
+    counts: Floats
+
+
+def halved_triangle(length: int) -> Floats:
+    return np.tri(length) - np.eye(length) / 2
+
 
 def _traits(cohorts: Cohorts) -> list[Floats]:
     """What X depends on besides the visit times: 1 and k, then t₀ and k·t₀. Each is (cohorts, people)."""
@@ -57,16 +131,16 @@ def _traits(cohorts: Cohorts) -> list[Floats]:
 
 
 def _with_design(traits: Floats, outcome: Floats, times: Floats, columns: tuple[Column, ...]) -> Floats:
-    """[X y], shape (..., length, people, width), from traits (..., 2 or 4, people) and times (..., length)."""
-    data = np.zeros((*outcome.shape, len(columns) + 1))
-    data[..., -1] = outcome
-    staggered = traits.shape[-2] == 4
+    """[X y], shape (..., length, people, width), from traits (..., 2 or 4, people), times (..., length)."""
+    # A column of X is some of the traits, plus some others times the time since entry.
+    recipe = np.zeros((2, 4, len(columns) + 1))
     for j, column in enumerate(columns):
-        if not column.entry:
-            trait = traits[..., column.exposed, None, :]
-            data[..., j] = trait * times[..., None] if column.time else trait
-        if staggered and (column.entry or column.time):
-            data[..., j] += traits[..., 2 + column.exposed, None, :]
+        recipe[column.time, column.exposed, j] = not column.entry
+        recipe[0, 2 + column.exposed, j] = column.entry or column.time
+    parts = traits.mT[..., None, :, :] @ recipe[:, : traits.shape[-2]]
+    data = np.stack([np.ones_like(times), times], axis=-1) @ parts.reshape(*parts.shape[:-2], -1)
+    data = data.reshape(*outcome.shape, -1)
+    data[..., -1] = outcome
     return data
 
 
@@ -79,38 +153,34 @@ def _stand_ins(products: Floats) -> Floats:
     return np.linalg.cholesky(products * (1 + 4e-16 * size**1.5 * np.eye(size)) + 1e-100 * np.eye(size))
 
 
-def _pooled(cohorts: Cohorts, cells: Cells) -> tuple[Floats, int]:
-    """Cross-products of (traits, outcomes) in each cell, and the number of traits."""
+def _summarised(cohorts: Cohorts) -> tuple[Floats, int]:
+    """Traits and then outcomes, shape (cohorts, traits + visits, people), and the number of traits."""
     traits = _traits(cohorts)
-    return cells.cross_products(np.stack([*traits, *cohorts.outcome.transpose(1, 0, 2)])), len(traits)
+    return np.concatenate([*(trait[:, None] for trait in traits), cohorts.outcome], axis=1), len(traits)
 
 
 def _one_chain(cohorts: Cohorts, columns: tuple[Column, ...], pool: bool) -> Chains:
-    visits, times = cohorts.visits, cohorts.elapsed[None, None]
-    lengths = np.array([visits]) if cohorts.seen is None else np.arange(1, visits + 1)
-    if pool and np.sum(lengths + 4) < cohorts.people:
-        table, pattern = patterns(cohorts)
-        cells = Cells.of(pattern, len(table))
-        products, known = _pooled(cohorts, cells)
-        # Those who left early have zeros from then on, and so need fewer stand-ins.
-        cell, place = np.nonzero(np.arange(known + visits) < known + lengths[:, None])
-        rows = _stand_ins(products).transpose(0, 2, 1, 3)[:, :, cell, place]
-        traits, outcome, count = rows[:, :known], rows[:, known:], cells.sizes @ table
-        present = None if cohorts.seen is None else table[cell].T[None]
+    visits, times, seen = cohorts.visits, cohorts.elapsed[None, None], cohorts.seen
+    values, known = _summarised(cohorts)
+    if pool and (1 if seen is None else visits) * (known + visits) < 2 * cohorts.people:
+        products = (values @ values.mT)[:, None] if seen is None else cross_products_by_visit(values, seen)
+        rows, present = _stand_ins(products), None
+        count = np.broadcast_to(products[:, :, 0, 0], (len(cohorts), visits))
     else:
-        traits, outcome, present = np.stack(_traits(cohorts), axis=1), cohorts.outcome, cohorts.seen
-        count = np.full(outcome.shape[:2], cohorts.people) if present is None else present.sum(axis=2)
-    data = _with_design(traits[:, None], outcome[:, None], times, columns)
-    present = None if present is None else present[:, None, :, :, None]
-    data = data if present is None else data * present
-    return Chains(times, np.arange(visits)[None, None], data, present, count[:, None].astype(float))
+        rows, present = values[:, None], None if seen is None else seen[:, None, :, :, None]
+        count = np.full((len(cohorts), visits), float(cohorts.people)) if seen is None else seen.sum(2, float)
+    data = _with_design(rows[:, :, :known], rows[:, :, known:], times, columns)
+    if present is not None:
+        data *= present
+    return Chains(times, np.arange(visits)[None, None], data[:, None], present, count[:, None])
 
 
 def _chain_for_each_pattern(
     cohorts: Cohorts, columns: tuple[Column, ...], table: Bools, pattern: Ints
 ) -> Iterator[Chains]:
     cells = Cells.of(pattern, len(table))
-    products, known = _pooled(cohorts, cells)
+    values, known = _summarised(cohorts)
+    products = cells.cross_products(values)
     lengths = table.sum(axis=1)
     for length in np.unique(lengths):
         chosen = np.flatnonzero(lengths == length)
@@ -119,7 +189,8 @@ def _chain_for_each_pattern(
         rows = _stand_ins(products[:, chosen[:, None, None], used[:, :, None], used[:, None, :]])
         times = cohorts.elapsed[visit][None]
         data = _with_design(rows[:, :, :known], rows[:, :, known:], times, columns)
-        yield Chains(times, visit[None], data, None, np.repeat(cells.sizes[:, chosen, None], length, axis=2))
+        count = np.repeat(cells.sizes[:, chosen, None], length, axis=2)
+        yield Chains(times, visit[None], data[:, :, None], None, count)
 
 
 def _chain_for_each_person(cohorts: Cohorts, columns: tuple[Column, ...]) -> Iterator[Chains]:
@@ -141,7 +212,7 @@ def _chain_for_each_person(cohorts: Cohorts, columns: tuple[Column, ...]) -> Ite
             traits[cohort, person, :, None], cohorts.outcome[at][..., None], elapsed[at], columns
         )
         weight = np.repeat(real[:, :, None], length, axis=2).astype(float)
-        yield Chains(elapsed[at], visit, data * weight[..., None, None], None, weight)
+        yield Chains(elapsed[at], visit, (data * weight[..., None, None])[:, :, None], None, weight)
 
 
 def arrange(cohorts: Cohorts, columns: tuple[Column, ...], *, pool: bool) -> list[Chains]:

@@ -1,23 +1,13 @@
 """The families of V that the serial likelihood can fit. Matrices are (cohorts, chains, length, length)."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
 
 from planner.arrays import Bools, Floats
 from planner.covariance import Covariance
-from simulate.fitting.batched.chains import Chains
+from simulate.fitting.batched.chains import Chains, Products
 from simulate.fitting.batched.units import Units
-
-
-@dataclass(frozen=True)
-class Products:
-    """Sums of products of least-squares residuals within some chains, and the people behind each sum."""
-
-    chains: Chains
-    sums: Floats
-    counts: Floats
 
 
 class Family(ABC):
@@ -46,9 +36,9 @@ class Family(ABC):
 
 
 class Damped(Family):
-    """Vⱼₖ = exp(−h), with log h = x₀ + θ·log(lag/typical lag). θ is x₁ if ``free``, and otherwise 1, for AR(1).
+    """Vⱼₖ = exp(−h), with log h = x₀ + θ·log(lag/typical lag). θ is x₁ if ``free``, or else 1, for AR(1).
 
-    x₀ = log(−log ρ) at the typical lag, which keeps the two parameters nearly independent in any unit of time.
+    x₀ = log(−log ρ) at the typical lag, which keeps the parameters nearly independent in any unit of time.
     """
 
     def __init__(self, chains: list[Chains], *, free: bool) -> None:
@@ -85,16 +75,20 @@ class Damped(Family):
         return np.transpose(moments)[:, order[:, None] + order]
 
     def start(self, products: list[Products]) -> Floats:
-        """Regress log(−log r) on log lag, for the residual correlations r of pairs near and far."""
+        """Fit a line to log(−log r) against log lag, for the residual correlations r of pairs near and far.
+
+        They are taken from differences within people, which is the precise way when they are high.
+        """
         sums = np.zeros((3, 3, len(products[0].sums)))
         for part in products:
             log_lag = self._rates(np.zeros((1, 2)), part.chains)[1]
             diagonal = np.eye(log_lag.shape[-1], dtype=bool)
+            squares = np.where(diagonal, part.sums, part.differences / 2)
             for band, inside in enumerate((diagonal, ~diagonal & (log_lag < 0.4), log_lag >= 0.4)):
-                for i, values in enumerate((part.sums, part.counts, part.counts * log_lag)):
+                for i, values in enumerate((squares, part.counts, part.counts * log_lag)):
                     sums[i, band] += (values * inside).reshape(len(values), -1).sum(axis=1)
-        covariance, log_lag = sums[0] / sums[1], sums[2, 1:] / sums[1, 1:]
-        near, far = np.log(-np.log(np.clip(covariance[1:] / covariance[0], 0.05, 0.9999)))
+        spread, log_lag = sums[0] / sums[1], sums[2, 1:] / sums[1, 1:]
+        near, far = np.log(-np.log(np.clip(1 - spread[1:] / spread[0], 0.05, 1 - 1e-8)))
         damping = np.clip(np.nan_to_num((far - near) / (log_lag[1] - log_lag[0]), nan=0.5), 0.02, 0.98)
         level = np.nan_to_num(near - (damping if self.free else 1.0) * log_lag[0])
         return np.column_stack([level, damping])[:, : 1 + self.free]

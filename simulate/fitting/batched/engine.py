@@ -1,15 +1,18 @@
 """From a block of cohorts to its fits."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from planner.arrays import Floats
+from planner.arrays import Bools, Floats, Ints
+from planner.covariance import Covariance
 from simulate.fitting.batched.capacity import uses_random_effects, working_numbers
 from simulate.fitting.batched.chains import arrange
 from simulate.fitting.batched.correlations import Damped, Known, Unstructured
 from simulate.fitting.batched.likelihood import ALL, Likelihood
 from simulate.fitting.batched.newton import principal_curvatures
 from simulate.fitting.batched.pooling import only_dropout
-from simulate.fitting.batched.profile import Objective, Point, regress
+from simulate.fitting.batched.profile import Objective, Point, Regression, regress
 from simulate.fitting.batched.random_effects import RandomEffects
 from simulate.fitting.batched.search import maximise
 from simulate.fitting.batched.serial import Serial
@@ -60,59 +63,74 @@ def _satterthwaite(point: Point, objective: Objective) -> Floats:
     return 1 / (1 / objective.freedom + np.sum(slope**2 / np.maximum(np.abs(curvature), 1e-5), axis=1))
 
 
+class _Covariances(NamedTuple):
+    """Each cohort's covariance σ²V(x), and the regression at it. The leading axis is cohorts."""
+
+    x: Floats
+    variance: Floats
+    regression: Regression
+    deviance: Floats
+    df: Floats
+    status: Ints
+
+
+def _given(
+    likelihood: Likelihood, known: Covariance, units: Units, kept: Bools, rows: Floats
+) -> _Covariances:
+    x, scale = likelihood.at_covariance(known, units)
+    x, variance = np.tile(x, (len(rows), 1)), np.full(len(rows), scale)
+    terms = likelihood.terms(x, ALL)
+    result = regress(terms.cross, kept)
+    deviance = terms.log_det + rows * np.log(2 * np.pi * variance) + result.rss / variance
+    return _Covariances(
+        x, variance, result, deviance, np.full(len(rows), np.inf), np.full(len(rows), Status.OK)
+    )
+
+
+def _estimated(objective: Objective, plain: Regression, people: int) -> _Covariances:
+    likelihood = objective.likelihood
+    point, converged = maximise(objective, np.nan_to_num(likelihood.start(plain.contrast)), people)
+    result, df = regress(point.cross, plain.kept), _satterthwaite(point, objective)
+    status = np.select(
+        [~converged, df < _NO_INFORMATION, likelihood.on_boundary(point.x)],
+        [Status.FAILED, Status.UNANALYSABLE, Status.BOUNDARY],
+        Status.OK,
+    )
+    return _Covariances(point.x, result.rss / objective.freedom, result, point.deviance, df, status)
+
+
 def _fit_piece(cohorts: Cohorts, model: Model) -> Fits:
     units = Units.of(cohorts)
-    data = units.standardise(cohorts)
+    data, to_own = units.standardise(cohorts), units.coefficient_map(model.columns)
     likelihood = build(data, model, units)
     plain_cross = likelihood.plain_cross()
     plain = regress(plain_cross)
     rows, rank = np.round(plain_cross[:, 0, 0]), plain.kept.sum(axis=1)
     analysable = plain.kept[:, -1] & ((rows > rank) | (model.known is not None and not model.robust))
-    to_own = units.coefficient_map(model.columns)
 
+    restricted = model.fit == "reml"
     if model.known:
-        is_lines = isinstance(likelihood, RandomEffects)
-        at = likelihood.at_covariance(model.known, units) if isinstance(likelihood, RandomEffects) else []
-        x = np.tile(at, (len(cohorts), 1))
-        terms = likelihood.terms(x, ALL)
-        result = regress(terms.cross, plain.kept)
-        variance = np.full(len(cohorts), model.known.white_noise if is_lines else 1.0)
-        deviance = terms.log_det + rows * np.log(2 * np.pi * variance) + result.rss / variance
-        status, df, covariance = np.full(len(cohorts), Status.OK), np.full(len(cohorts), np.inf), {}
+        found, parameters = _given(likelihood, model.known, units, plain.kept, rows), {}
     else:
-        restricted = model.fit == "reml"
         freedom = np.where(analysable, rows - restricted * rank, np.nan)
-        objective = Objective(likelihood, plain.kept, freedom, restricted)
-        point, converged = maximise(
-            objective, np.nan_to_num(likelihood.start(plain.contrast)), cohorts.people
-        )
-        x, result = point.x, regress(point.cross, plain.kept)
-        variance, df = result.rss / freedom, _satterthwaite(point, objective)
-        # The restricted likelihood depends on the units of X.
-        deviance = point.deviance - restricted * 2 * (plain.kept @ np.log(to_own.diagonal()))
-        status = np.select(
-            [~converged, likelihood.on_boundary(x)], [Status.FAILED, Status.BOUNDARY], Status.OK
-        )
-        analysable &= ~(converged & (df < _NO_INFORMATION))
-        covariance = likelihood.parameters(x, variance, units)
+        found = _estimated(Objective(likelihood, plain.kept, freedom, restricted), plain, cohorts.people)
+        parameters = likelihood.parameters(found.x, found.variance, units)
+    # The restricted likelihood depends on the units of X.
+    log_likelihood = restricted * (plain.kept @ np.log(to_own.diagonal())) - found.deviance / 2
 
-    spread = variance[:, None, None] * result.inverse
+    inverse, contrast = found.regression.inverse, found.regression.contrast
+    spread, df = found.variance[:, None, None] * inverse, found.df
     if model.robust:
-        middle = build(data, model, units, pool=False).score_products(x, result.contrast)
+        middle = build(data, model, units, pool=False).score_products(found.x, contrast)
         factor = cohorts.people / (cohorts.people - 1) * (rows - 1) / (rows - rank)
-        spread = factor[:, None, None] * (result.inverse @ middle @ result.inverse)
+        spread = factor[:, None, None] * (inverse @ middle @ inverse)
         df = np.full(len(cohorts), cohorts.people - 1.0)
-    coefficients = -result.contrast[:, :-1] @ to_own.T
+    coefficients = -contrast[:, :-1] @ to_own.T
     coefficients[:, 0] += units.origin
     errors = np.sqrt(np.einsum("ij,cjk,ik->ci", to_own, spread[:, :-1, :-1], to_own))
-    status[~(np.isfinite(deviance) & (errors[:, -1] > 0))] = Status.FAILED
-    status[~analysable] = Status.UNANALYSABLE
-
-    usable = status <= Status.BOUNDARY
     coefficients[~plain.kept], errors[~plain.kept] = np.nan, np.nan
+
+    broken = (found.status <= Status.BOUNDARY) & ~(np.isfinite(log_likelihood) & (errors[:, -1] > 0))
+    status = np.select([~analysable, broken], [Status.UNANALYSABLE, Status.FAILED], found.status)
     df = df if model.t_test else np.full(len(cohorts), np.inf)
-    numbers = (coefficients, errors, df, -deviance / 2)
-    covariance = {name: values.copy() for name, values in covariance.items()}
-    for values in (*numbers, *covariance.values()):
-        values[~usable] = np.nan
-    return Fits(*numbers, status.astype(np.int8), covariance)
+    return Fits(coefficients, errors, df, log_likelihood, status.astype(np.int8), parameters).blanked()

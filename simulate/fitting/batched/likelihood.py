@@ -1,14 +1,15 @@
 """What the optimiser needs from a covariance structure.
 
 Write Σᵢ = σ²Vᵢ(x). The data enter the likelihood only through the cross-products
-Q = Σᵢ [Xᵢ yᵢ]' Vᵢ⁻¹ [Xᵢ yᵢ] and the sum L = Σᵢ log|Vᵢ|. A structure supplies these and their derivatives in x;
-the rest is the same for all. In shapes, ``width`` is the number of columns of [X y].
+Q = Σᵢ [Xᵢ yᵢ]' Vᵢ⁻¹ [Xᵢ yᵢ] and the sum L = Σᵢ log|Vᵢ|. A structure supplies these and their derivatives
+in x; the rest is the same for all. In shapes, ``width`` is the number of columns of [X y].
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from planner.arrays import Bools, Floats, Ints
+from planner.covariance import Covariance
 from simulate.fitting.batched.units import Units
 
 # The cohorts of a block to which parameters belong. A cohort may be listed more than once.
@@ -52,6 +53,10 @@ class Likelihood(ABC):
     @abstractmethod
     def other_starts(self, x: Floats) -> Floats:
         """Starts from which to look for a higher maximum than x; shape (starts, cohorts, parameters)."""
+
+    @abstractmethod
+    def at_covariance(self, covariance: Covariance, units: Units) -> tuple[Floats, float]:
+        """x, shape (parameters,), and σ², for the known covariance that this likelihood was built for."""
 
     @abstractmethod
     def terms(self, x: Floats, which: Which) -> Terms: ...

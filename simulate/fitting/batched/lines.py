@@ -49,8 +49,8 @@ def _numerator(first: Column | None, second: Column | None) -> list[tuple[int, s
 def layout(columns: tuple[Column, ...], entries: int) -> tuple[tuple[Feature, ...], Floats]:
     """The features that a model needs, and how they make up the numerator, if Δ has so many free entries.
 
-    The array's shape is (1 + entries, 2, features, width, width). Its first axis goes with 1, Δ₀₀, Δ₀₁ and Δ₁₁,
-    and its second with the feature itself and the feature times exposure.
+    The array's shape is (1 + entries, 2, features, width, width). Its first axis goes with 1, Δ₀₀, Δ₀₁ and
+    Δ₁₁, and its second with the feature itself and the feature times exposure.
     """
     features = {Feature(name): i for i, name in enumerate(GEOMETRY)}
     cells = {}

@@ -7,7 +7,7 @@ from simulate.fitting.batched.likelihood import ALL
 from simulate.fitting.batched.profile import Objective, Point
 
 # A fit has converged when a full step promises less than this fall in deviance.
-_TOLERANCE = 2e-8
+_TOLERANCE = 1e-7
 # Rounding can hide a smaller fall than this, so a search that stalls so near the minimum has found it.
 _STALLED = 2e-5
 _MOST_STEPS = 120

@@ -1,6 +1,7 @@
 """Adding up people who share a covariance matrix, after which a fit costs nothing in their number."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -73,10 +74,26 @@ class Cells:
         return sums
 
     def cross_products(self, values: Floats) -> Floats:
-        """(width, cohorts, people) -> (cohorts, cells, width, width)."""
-        flat = values.reshape(len(values), -1)
-        flat = flat if self.order is None else flat[:, self.order]
-        products = np.zeros((*self.sizes.shape, len(values), len(values)))
-        runs = np.split(flat, self.starts[1:], axis=1)
-        products[self.cohort, self.cell] = [run @ run.T for run in runs]
+        """(cohorts, width, people) -> (cohorts, cells, width, width)."""
+        width = values.shape[1]
+        flat = values.mT.reshape(-1, width)
+        flat = flat if self.order is None else flat[self.order]
+        products = np.zeros((*self.sizes.shape, width, width))
+        runs = (flat[start:stop] for start, stop in pairwise([*self.starts.tolist(), None]))
+        products[self.cohort, self.cell] = [run.T @ run for run in runs]
         return products
+
+
+def cross_products_by_visit(values: Floats, seen: Bools) -> Floats:
+    """Over those still in at each visit: (cohorts, width, people) -> (cohorts, visits, width, width)."""
+    last = visit_counts(seen) - 1
+    products = np.zeros((*seen.shape[:2], values.shape[1], values.shape[1]))
+    for visit in range(seen.shape[1]):
+        leaves = last == visit
+        # Generated people are in order of their last visit, so in every cohort these lie in one short span.
+        if (places := np.flatnonzero(leaves.any(axis=0))).size:
+            span = slice(places[0], places[-1] + 1)
+            products[:, visit] = (values[:, :, span] * leaves[:, None, span]) @ values[:, :, span].mT
+    for visit in reversed(range(1, seen.shape[1])):
+        products[:, visit - 1] += products[:, visit]
+    return products

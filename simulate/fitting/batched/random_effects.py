@@ -1,8 +1,8 @@
 """The likelihood of a random intercept (CS), or a random intercept and slope (RS): V = I + ZΔZ'.
 
-Δ = CC' for a lower triangular C = sinh(x), entry by entry. Near 0 that is Cholesky's form, in which a variance
-of 0 or a correlation of ±1 is an ordinary stationary point. Far from 0 it is a log scale, on which Newton's
-method suits variances, and can follow a residual variance that tends to 0.
+Δ = CC' for a lower triangular C = sinh(x), entry by entry. Near 0 that is Cholesky's form, in which a
+variance of 0 or a correlation of ±1 is an ordinary stationary point. Far from 0 it is a log scale, on which
+Newton's method suits variances, and can follow a residual variance that tends to 0.
 """
 
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from simulate.fitting.model import Column
 from simulate.measurements import Cohorts
 
 _LARGEST = 18.0
-# Entries of C below this are 0, and ratios to the residual variance above its reciprocal squared are infinite.
+# Entries of C below this count as 0, and those above its reciprocal as infinite.
 _NEGLIGIBLE = 2e-3
 # Each of Δ₀₀, Δ₀₁, Δ₁₁ is c'Mc/2 for c = (C₀₀, C₁₀, C₁₁) and one of these M.
 _SQUARES = np.array([np.diag([2.0, 0, 0]), [[0, 1, 0], [1, 0, 0], [0, 0, 0]], np.diag([0, 2.0, 2.0])])
@@ -139,11 +139,10 @@ class RandomEffects(Likelihood):
         limit = 0.9 * np.sqrt(d00 * d11)
         return _factor(d00, np.clip(d01, -limit, limit), d11)
 
-    def at_covariance(self, covariance: Covariance, units: Units) -> Floats:
-        """x, shape (parameters,), for a known covariance."""
-        back = np.linalg.inv(units.effects_map)
-        delta = back @ covariance.random_effects() @ back.T / (covariance.white_noise or 1.0)
-        return _factor(delta[0, 0], delta[0, 1], delta[1, 1])[: self.entries]
+    def at_covariance(self, covariance: Covariance, units: Units) -> tuple[Floats, float]:
+        back, noise = np.linalg.inv(units.effects_map), covariance.white_noise or 1.0
+        delta = back @ covariance.random_effects() @ back.T / noise
+        return _factor(delta[0, 0], delta[0, 1], delta[1, 1])[: self.entries], noise
 
     def other_starts(self, x: Floats) -> Floats:
         if self.entries == 1:
@@ -155,6 +154,9 @@ class RandomEffects(Likelihood):
         # Rival maxima mostly have a correlation of ±1, and differ in the age at which people's lines cross.
         size = np.sqrt(np.maximum(np.sum(np.sinh(x) ** 2, axis=1), 1.0))[:, None]
         directions = np.array([[1, 0, 0.05], [0.7, 0.7, 0.05], [0.7, -0.7, 0.05], [0.1, 0, 1]])
+        if not self.spare.all():
+            # With no third visit, the likelihood can also rise again as the residual variance tends to 0.
+            directions = np.vstack([directions, [[30, 0, 30], [30, 30, 10], [30, -30, 10]]])
         return np.arcsinh(directions[:, None] * size)
 
     def _determinants(self, x: Floats, geometry: Floats) -> tuple[Floats, Floats]:
@@ -199,23 +201,21 @@ class RandomEffects(Likelihood):
         else:
             log_det, log_det_slope = np.log(d).sum(axis=1), log_slope.sum(axis=2)
         return _Terms(
-            cross,
-            self._as_cross(jacobian.mT @ slope),
-            log_det,
-            np.einsum("cax,ca->cx", jacobian, log_det_slope),
-            *(
-                features,
-                geometry,
-                exposed,
-                sizes,
-                self.layout,
-                parts,
-                reciprocal,
-                log_slope,
-                sums,
-                jacobian,
-                x,
-            ),
+            cross=cross,
+            cross_slope=self._as_cross(jacobian.mT @ slope),
+            log_det=log_det,
+            log_det_slope=np.einsum("cax,ca->cx", jacobian, log_det_slope),
+            features=features,
+            geometry=geometry,
+            exposed=exposed,
+            sizes=sizes,
+            layout=self.layout,
+            parts=parts,
+            reciprocal=reciprocal,
+            log_slope=log_slope,
+            sums=sums,
+            jacobian=jacobian,
+            x=x,
         )
 
     def on_boundary(self, x: Floats) -> Bools:

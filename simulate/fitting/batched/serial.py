@@ -12,24 +12,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.arrays import Bools, Floats
-from simulate.fitting.batched.chains import Chains
-from simulate.fitting.batched.correlations import Family, Products
+from planner.covariance import Covariance
+from simulate.fitting.batched.chains import Chains, halved_triangle
+from simulate.fitting.batched.correlations import Family
 from simulate.fitting.batched.likelihood import Likelihood, Terms, Which
 from simulate.fitting.batched.units import Units
 
 
-def _halved_triangle(length: int) -> Floats:
-    return np.tri(length) - np.eye(length) / 2
-
-
-def _whiten(matrix: Floats, chains: Chains) -> tuple[Floats, Floats]:
-    """K, and K·[X y] in the shape of the chains' data."""
+def _whitener(matrix: Floats) -> Floats:
+    """K, by forward substitution with the matrices as the last axis, which is quicker for many small ones."""
+    length = matrix.shape[-1]
     # The nudge lets a trial point that is singular to rounding be rejected for its deviance, not by an error.
-    whitener = np.linalg.inv(np.linalg.cholesky(matrix * (1 + 1e-14 * np.eye(matrix.shape[-1]))))
-    white = (whitener @ chains.data.reshape(*chains.data.shape[:3], -1)).reshape(chains.data.shape)
-    if chains.present is not None:
-        white *= chains.present
-    return whitener, white
+    factor = np.linalg.cholesky(matrix * (1 + 1e-14 * np.eye(length)))
+    if matrix.size < 4 * length**3:
+        return np.linalg.inv(factor)
+    factor = np.ascontiguousarray(factor.reshape(-1, length, length).transpose(1, 2, 0))
+    inverse = np.zeros_like(factor)
+    for j in range(length):
+        inverse[j, j] = 1 / factor[j, j]
+        inverse[j, :j] = np.einsum("km,klm->lm", factor[j, :j] * -inverse[j, j], inverse[:j, :j])
+    return np.ascontiguousarray(inverse.transpose(2, 0, 1)).reshape(matrix.shape)
 
 
 def _inner(first: Floats, second: Floats) -> Floats:
@@ -52,14 +54,11 @@ class _Whitened:
     @classmethod
     def at(cls, x: Floats, chains: Chains, family: Family) -> "_Whitened":
         matrix, slopes = family.matrices(x, chains)
-        whitener, white = _whiten(matrix, chains)
+        whitener = _whitener(matrix)
         slopes = whitener[:, None] @ slopes.swapaxes(1, 2) @ whitener.mT[:, None]
-        pulls = slopes * _halved_triangle(matrix.shape[-1])
-        moved = pulls @ white.reshape(len(x), 1, *white.shape[1:3], -1)
-        moved = moved.reshape(*x.shape, *white.shape[1:])
-        if chains.present is not None:
-            moved *= chains.present[:, None]
-        return cls(chains, whitener, white, slopes, pulls, moved)
+        pulls = slopes * halved_triangle(chains.length)
+        white = chains.transformed(whitener[:, None])[:, 0]
+        return cls(chains, whitener, white, slopes, pulls, chains.transformed(pulls @ whitener[:, None]))
 
     def first_order(self) -> tuple[Floats, Floats, Floats, Floats]:
         """These chains' share of Q, its slope, L, and its slope."""
@@ -74,18 +73,14 @@ class _Whitened:
         )
 
     def curvature(self, x: Floats, weights: Floats, family: Family) -> Floats:
-        white, count = self.white, self.chains.count
-        cohorts, chains, length, _, width = white.shape
-        by_visit = (cohorts, chains, length, -1)
-        weighted = white.reshape(cohorts, -1, width) @ weights
-        # The gradient of L + tr(weights·Q) in K, times K'.
-        outer = 2 * (
-            weighted.reshape(by_visit) @ white.reshape(by_visit).mT - count[..., None] * np.eye(length)
-        )
-        lower = outer * _halved_triangle(length)
+        count, length, width = self.chains.count, self.chains.length, weights.shape[-1]
+        # The gradient of L + tr(weights·Q) in K, times K'. Only its lower triangle is used.
+        outer = self.chains.products_with(self.white, weights) @ self.whitener.mT
+        outer = 2 * (outer - count[..., None] * np.eye(length))
+        lower = outer * halved_triangle(length)
         symmetric = lower + lower.mT
         diagonal = self.pulls.diagonal(0, -2, -1)
-        moved_weighted = (self.moved.reshape(cohorts, -1, width) @ weights).reshape(self.moved.shape)
+        moved_weighted = (self.moved.reshape(len(x), -1, width) @ weights).reshape(self.moved.shape)
         return (
             2 * _inner(moved_weighted, self.moved)
             + 2 * _inner(diagonal * count[:, None], diagonal)
@@ -110,19 +105,17 @@ class Serial(Likelihood):
         self.lower, self.upper = family.lower, family.upper
 
     def plain_cross(self) -> Floats:
-        rows = [part.data.reshape(len(part.data), -1, part.data.shape[-1]) for part in self.chains]
+        rows = [part.plain().reshape(len(part.data), -1, part.data.shape[-1]) for part in self.chains]
         return np.sum([part.mT @ part for part in rows], axis=0)
 
     def start(self, contrast: Floats) -> Floats:
-        products = []
-        for part in self.chains:
-            residuals = _contrasted(part.data, contrast)
-            counts = np.minimum(part.count[..., :, None], part.count[..., None, :])
-            products.append(Products(part, residuals @ residuals.mT, counts))
-        return self.family.start(products)
+        return self.family.start([part.residual_products(contrast) for part in self.chains])
 
     def other_starts(self, x: Floats) -> Floats:
         return self.family.other_starts(x)
+
+    def at_covariance(self, covariance: Covariance, units: Units) -> tuple[Floats, float]:
+        return np.empty(0), 1.0
 
     def terms(self, x: Floats, which: Which) -> Terms:
         parts = [_Whitened.at(x, chains.take(which), self.family) for chains in self.chains]
@@ -139,13 +132,8 @@ class Serial(Likelihood):
     def score_products(self, x: Floats, contrast: Floats) -> Floats:
         products = []
         for part in self.chains:
-            white = _whiten(self.family.matrices(x, part)[0], part)[1]
-            scores = np.einsum("cnlpw,cnlp->cnpw", white, _contrasted(white, contrast))
+            white = part.transformed(_whitener(self.family.matrices(x, part)[0])[:, None])[:, 0]
+            scores = np.einsum("cnlpw,cnlp->cnpw", white, np.einsum("cnlpw,cw->cnlp", white, contrast))
             scores = scores.reshape(len(x), -1, scores.shape[-1])
             products.append(scores.mT @ scores)
         return np.sum(products, axis=0)
-
-
-def _contrasted(data: Floats, contrast: Floats) -> Floats:
-    """Residuals: (cohorts, ..., width) -> (cohorts, ...)."""
-    return (data.reshape(len(data), -1, data.shape[-1]) @ contrast[:, :, None]).reshape(data.shape[:-1])
