@@ -44,7 +44,7 @@ def _temporary(folder: Path) -> Path:
 def write_atomically(
     path: str | os.PathLike[str], data: str | bytes | Iterable[str], *, overwrite: bool = True
 ) -> None:
-    """Write bytes, or text as UTF-8, whole or in pieces. If anything fails, an earlier file stays as it was."""
+    """Write bytes, or text as UTF-8, whole or in pieces. If anything fails, an older file is unharmed."""
     check_writable(path, overwrite=overwrite)
     pieces = [data] if isinstance(data, str) else data
     content = [pieces] if isinstance(pieces, bytes) else (piece.encode(errors="replace") for piece in pieces)
