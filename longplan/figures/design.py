@@ -1,5 +1,7 @@
 """The design, drawn: some simulated people, and the covariance of their measurements."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -50,7 +52,7 @@ def paths_figure(study: Study, groups: tuple[Group, Group]) -> Figure:
         style.panel_title(axes, style.wrapped(named, 32))
         _people(axes, group)
         for other, (whose, look) in zip(groups, _GROUPS, strict=True):
-            line = look.line | {"label": f"{whose} mean", "linewidth": 2, "zorder": 3}
+            line: dict[str, Any] = look.line | {"label": f"{whose} mean", "linewidth": 2, "zorder": 3}
             if one_moment:
                 axes.axhline(other.mean_outcomes[0], **line)
             else:
@@ -73,7 +75,7 @@ def _correlations(figure: Figure, axes: Axes, study: Study, spread: Spread) -> N
     least = -1 if spread.pairs.min() < 0 else 0
     # One hue that darkens steadily reads the same in greyscale.
     places, dense = np.arange(len(times)), len(times) > MOST_MARKED_VISITS
-    cells = {
+    cells: dict[str, Any] = {
         "cmap": "Blues",
         "vmin": least,
         "vmax": 1,
@@ -99,7 +101,9 @@ def _correlations(figure: Figure, axes: Axes, study: Study, spread: Spread) -> N
 
 def covariance_figure(study: Study) -> Figure:
     """The correlation of each pair of visits, and the standard deviation at each. It needs a repeat."""
-    figure, (left, right) = style.new_figure(1, 2, height=3.2, width_ratios=[6, 5])
+    figure, (left, right) = style.new_figure(
+        1, 2, height=3.2, width_ratios=[6, 5], gridspec_kw={"wspace": 0.08}
+    )
     spread, times = Spread.of(study), study.design.visit_times(study.required_repeats())
     time_label = style.wrapped(f"Time since entry ({time_units(study.labels)})", 32)
     style.panel_title(left, "Correlation between visits")

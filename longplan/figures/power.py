@@ -1,7 +1,7 @@
 """Power against the number of people, the number of visits and the effect; and the best design."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -17,7 +17,13 @@ if TYPE_CHECKING:
     from simulate.measures import Measure
 
 REPEATS_LABEL = "Visits after baseline, r"
-_RING = {"marker": "o", "markersize": 11, "markerfacecolor": "none", "markeredgewidth": 1.3, "zorder": 4}
+_RING: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 11,
+    "markerfacecolor": "none",
+    "markeredgewidth": 1.3,
+    "zorder": 4,
+}
 
 
 def plan_figure(plan: Plan) -> Figure:
@@ -52,12 +58,14 @@ def _mark(axes: Axes, x: float, y: float, label: str) -> None:
     axes.plot(x, y, color=style.INK, linestyle="none", label=label, clip_on=False, **_RING)
 
 
-def _curves(plan: Plan, curve: Curve) -> tuple[Figure, Axes]:
-    figure, (axes,) = style.new_figure()
+def _curves(plan: Plan, curve: Curve, height: float = 3.6) -> tuple[Figure, Axes]:
+    figure, (axes,) = style.new_figure(height=height)
     _power_axis(axes, plan.asked.analysis.power)
     for method, look in style.PREDICTIONS.items():
         # In a large study the three coincide: the solid line is a wide pale band, so that the dashes show.
-        band = {"zorder": 1.9, "linewidth": 4, "alpha": 0.45} if look.dashes == "solid" else {}
+        band: dict[str, Any] = (
+            {"zorder": 1.9, "linewidth": 4, "alpha": 0.45} if look.dashes == "solid" else {}
+        )
         axes.plot(curve.values, curve.power(method), label=style.PREDICTION_NAMES[method], **look.line | band)
     return figure, axes
 
@@ -76,7 +84,8 @@ def size_figure(plan: Plan, simulated: "Mapping[int, Measure] | None" = None) ->
     if simulated:
         powers = simulated.values()
         reach = [[p.estimate - p.low for p in powers], [p.high - p.estimate for p in powers]]
-        look = style.SIMULATED.points | {"markersize": 3.5, "capsize": 3, "elinewidth": 1, "zorder": 3}
+        look = style.SIMULATED.points
+        look.update(markersize=3.5, capsize=3, elinewidth=1, zorder=3)
         estimates = [p.estimate for p in powers]
         axes.errorbar(list(simulated), estimates, reach, label="Simulated, with 95% interval", **look)
     axes.set_xlabel("Participants in all, N")
@@ -88,7 +97,7 @@ def size_figure(plan: Plan, simulated: "Mapping[int, Measure] | None" = None) ->
 def repeats_figure(plan: Plan) -> Figure:
     """Power against the number of repeats, at the plan's N."""
     curve = power_by_repeats(plan)
-    figure, axes = _curves(plan, curve)
+    figure, axes = _curves(plan, curve, height=3.1)
     _mark(axes, plan.repeats, plan.power, f"Plan: r = {count(plan.repeats)}")
     axes.set_xlabel(f"{REPEATS_LABEL}, with {count(plan.n)} participants")
     _whole_numbers(axes)
@@ -110,7 +119,8 @@ def optimum_figure(best: Plan) -> Figure:
     designs = sorted(best.candidates, key=lambda design: design.repeats)
     study, repeats = best.asked, [design.repeats for design in designs]
     budget = study.cost.budget if study.cost else None
-    look = style.SERIES[0].joined_points | {"markersize": 3.5 if len(designs) <= 60 else 0}
+    look = style.SERIES[0].joined_points
+    look.update(markersize=3.5 if len(designs) <= 60 else 0)
     if budget is None:
         values, chosen = [design.cost for design in designs], best.candidates[0].cost
         merit.set_ylabel("Cost")

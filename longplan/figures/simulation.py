@@ -22,7 +22,7 @@ def _power_panel(axes: Axes, result: "SimulationResult") -> None:
     within = f"{style.PREDICTION_NAMES[result.method]} ± tolerance"
     axes.axvspan(*band, color=style.PALE, linewidth=0, zorder=0, label=within)
     for row, (method, predicted) in enumerate(result.predicted.to_dict().items()):
-        axes.plot(predicted, row, clip_on=False, **style.PREDICTIONS[method].points | {"markersize": 6})
+        axes.plot(predicted, row, clip_on=False, **style.PREDICTIONS[method].points)
     if math.isfinite((power := result.power).estimate):
         reach = [[power.estimate - power.low], [power.high - power.estimate]]
         axes.errorbar(power.estimate, 3, xerr=reach, capsize=3, elinewidth=1, **style.SIMULATED.points)

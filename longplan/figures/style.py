@@ -143,7 +143,7 @@ def wrapped(text: str, width: int) -> str:
 
 
 def legend_below(figure: Figure, columns: int = 4, *, across: bool = False) -> None:
-    """One legend for all the panels, beneath them, where it can hide no data. It reads down, or ``across``."""
+    """One legend for all the panels, beneath them, where it hides no data. It reads down, or ``across``."""
     entries = {
         label: handle
         for axes in figure.axes

@@ -23,6 +23,8 @@ _TERMS = {
     "ldd": "exposure, {time} and their interaction",
     "ldd-within": "exposure, time since entry and their interaction",
 }
+_FITS = {"reml": "restricted maximum likelihood", "ml": "maximum likelihood"}
+_RANDOM_EFFECTS = {"cs": "random intercepts", "rs": "random intercepts and slopes"}
 _ERRORS = {
     "skewed": f"gamma, shape {SKEWED_SHAPE:g}",
     "heavy-tailed": f"t, {HEAVY_TAILED_DF:g} degrees of freedom",
@@ -76,11 +78,12 @@ def schedule(study: Study) -> str:
 
 def estimand(study: Study) -> str:
     outcome = outcome_name(study.labels)
+    difference = "the difference, exposed minus unexposed, in the"
     if not study.effect.diverging:
         constant = ", assumed constant over time" if study.required_repeats() else ""
-        return f"the difference between exposed and unexposed participants in the mean of {outcome}{constant}"
+        return f"{difference} mean of {outcome}{constant}"
     within = "within-person " if study.effect.hypothesis == "ldd-within" else ""
-    return f"the difference between exposed and unexposed participants in the {within}rate of change of {outcome}"
+    return f"{difference} {within}rate of change of {outcome}"
 
 
 def effect_size(study: Study) -> str:
@@ -100,22 +103,28 @@ def effect_size(study: Study) -> str:
     return f"{text} ({trend} {_share(relative)} {'faster' if relative > 0 else 'slower'} in the exposed)"
 
 
+def _regression(study: Study) -> str:
+    """With one visit each, all that remains of random slopes is a variance that changes with age."""
+    text = f"a linear regression on {'exposure and age' if study.entry.staggered else 'exposure'}"
+    if study.analysis.fit == "known":
+        return f"{text}, with the variance taken as known"
+    if study.entry.staggered and study.fitted_structure == "rs":
+        return f"{text}, with a variance that is quadratic in age, fitted by {_FITS[study.analysis.fit]}"
+    return f"{text}, fitted by {_FITS['ml']}" if study.analysis.fit == "ml" else text
+
+
 def _model(study: Study) -> str:
     repeats, hypothesis, staggered = study.required_repeats(), study.effect.hypothesis, study.entry.staggered
     if repeats == 0:
-        known = ", with the variance taken as known" if study.analysis.fit == "known" else ""
-        by = ", fitted by maximum likelihood" if study.analysis.fit == "ml" else ""
-        return f"a linear regression on {'exposure and age' if staggered else 'exposure'}{known}{by}"
+        return _regression(study)
     terms = _TERMS[hypothesis].format(time="age" if staggered else "time")
     if hypothesis == "ldd-within" and staggered:
         terms += ", adjusted for age at entry and its interaction with exposure"
     if study.analysis.fit == "known":
-        return f"a linear model with terms for {terms}, fitted by generalised least squares with known covariance"
-    method = {"reml": "restricted maximum likelihood", "ml": "maximum likelihood"}[study.analysis.fit]
-    if random := {"cs": "random intercepts", "rs": "random intercepts and slopes"}.get(
-        study.fitted_structure
-    ):
-        return f"a linear mixed model with {random} and fixed effects of {terms}, fitted by {method}"
+        return f"a linear model in {terms}, fitted by generalised least squares with known covariance"
+    method = _FITS[study.analysis.fit]
+    if random := _RANDOM_EFFECTS.get(study.fitted_structure):
+        return f"a linear mixed model with {random} and with fixed effects of {terms}, fitted by {method}"
     description = STRUCTURES[study.fitted_structure].description
     return f"a linear model with {description} covariance and terms for {terms}, fitted by {method}"
 
@@ -142,23 +151,26 @@ def means(study: Study) -> str:
     """The mean path, as far as the study states it."""
     effect, path = study.effect, study.mean_path(study.required_coefficient())
     linear = f"the mean changes linearly with {'age' if study.entry.staggered else 'time'}"
+    timed = study.required_repeats() or study.entry.staggered
     if effect.baseline_mean is None:
-        return f"We assume that {linear}." if study.required_repeats() else ""
+        return f"We assume that {linear}." if timed else ""
     where = " (at the average entry age)" if study.entry.staggered else ""
     text = f"We assume a baseline mean{where} of {signed(path.intercept)} in the unexposed"
     if path.exposed:
         text += f" and {signed(path.intercept + path.exposed)} in the exposed"
-    if path.time and effect.unexposed_change and study.change_span:
+    if timed and effect.unexposed_change and study.change_span:
         over = f"{_share(effect.unexposed_change)} over {duration(study.change_span, study.labels)}"
         rate = f"{number(abs(path.time))} per {one_time_unit(study.labels)}"
-        return f"{text}, and a linear {'decline' if path.time < 0 else 'rise'} in the unexposed of {rate} ({over})."
-    return f"{text}, and that {linear}." if study.required_repeats() else f"{text}."
+        trend = "decline" if path.time < 0 else "rise"
+        return f"{text}, and a linear {trend} in the unexposed of {rate} ({over})."
+    return f"{text}, and that {linear}." if timed else f"{text}."
 
 
 def _random_slopes(study: Study, resolved: RandomSlopes) -> str:
     (intercept, _), (_, slope) = resolved.random_effects()
+    level = "level at the average entry age" if study.entry.staggered else "baseline level"
     text = (
-        f"Participants are assumed to vary in baseline level (variance {number(intercept)}) and in slope "
+        f"Participants are assumed to vary in {level} (variance {number(intercept)}) and in slope "
         f"(variance {number(slope)}, correlation with level {signed(resolved.intercept_slope_correlation)}), "
         f"with independent errors of variance {number(resolved.white_noise)}"
     )
@@ -176,15 +188,17 @@ def _range(values: Sequence[float]) -> str:
 
 def covariance(study: Study) -> str:
     resolved, spread = study.resolved_covariance, Spread.of(study)
-    if isinstance(resolved, RandomSlopes):
+    if isinstance(resolved, RandomSlopes) and (study.required_repeats() or study.entry.staggered):
         return _random_slopes(study, resolved)
     variance = f"The variance of one measurement is taken to be {number(spread.mean_variance)}"
     if study.required_repeats() == 0:
         return f"{variance}."
     match resolved:
         case CompoundSymmetry():
-            between = "between any two measurements of one participant"
-            return f"{variance}, with a correlation of {number(resolved.correlation, 6)} {between} (compound symmetry)."
+            return (
+                f"{variance}, with a correlation of {number(resolved.correlation, 6)} between any two "
+                "measurements of one participant (compound symmetry)."
+            )
         case Autoregressive() | DampedExponential():
             damping = getattr(resolved, "damping", None)
             form = resolved.description + ("" if damping is None else f", with damping {number(damping)}")
@@ -193,8 +207,8 @@ def covariance(study: Study) -> str:
                 f"{duration(resolved.lag, study.labels)} apart ({form})."
             )
     return (
-        f"The covariance between visits is taken to be a stated {resolved.description} matrix, with variances "
-        f"{_range((spread.sd**2).tolist())} and correlations {_range(spread.pairs.tolist())}."
+        f"The covariance between visits is taken to be a stated {resolved.description} matrix, with "
+        f"variances {_range((spread.sd**2).tolist())} and correlations {_range(spread.pairs.tolist())}."
     )
 
 
@@ -204,12 +218,11 @@ def entry(study: Study) -> str:
         return "Time is measured from entry, with no allowance for age." if study.required_repeats() else ""
     form = _ENTRY_SHAPES.get(ages.distribution, ages.distribution)
     form = form.format(" and ".join(map(number, ages.shape_parameters)))
-    mean = f"a mean of {signed(ages.mean)} and " if ages.mean else ""
+    mean = [f"a mean of {signed(ages.mean)}"] if ages.mean else []
+    spread = f"an overall standard deviation of {duration(ages.sd, study.labels)}"
     tie = f"a correlation of {signed(ages.correlation)}" if ages.correlation else "no correlation"
-    return (
-        f"Age at entry is taken to be {form} in each group, with {mean}an overall standard deviation of "
-        f"{duration(ages.sd, study.labels)} and {tie} with exposure."
-    )
+    traits = listed([*mean, spread, f"{tie} with exposure"])
+    return f"Age at entry is taken to be {form} in each group, with {traits}."
 
 
 def _lost(study: Study) -> str:
@@ -221,7 +234,8 @@ def _lost(study: Study) -> str:
         return f"with {listed([_share(share) for share in shares])} still in the study at successive visits"
     who = f"{_share(stated.fraction or 0)} of participants"
     if stated.exposed_fraction not in (None, stated.fraction):
-        who = f"{_share(stated.fraction or 0)} of the unexposed and {_share(stated.exposed_fraction or 0)} of the exposed"
+        unexposed, exposed = _share(stated.fraction or 0), _share(stated.exposed_fraction or 0)
+        who = f"{unexposed} of the unexposed and {exposed} of the exposed"
     rate = "constant" if stated.shape == 1 else "falling" if stated.shape < 1 else "rising"
     shape = "" if stated.shape == 1 else f" (Weibull shape {number(stated.shape)})"
     by = duration(stated.by or study.design.span or 0, study.labels)
@@ -252,8 +266,8 @@ def departures(study: Study) -> Iterator[str]:
         yield f"dropout that depends on the last outcome (hazard ratio {ratio} per standard deviation)"
     if stated.cohort_effect:
         yield (
-            f"a cohort effect in the exposed of {signed(stated.cohort_effect)} per {one_time_unit(labels)} of "
-            "age at entry"
+            f"a cohort effect in the exposed of {signed(stated.cohort_effect)} per {one_time_unit(labels)} "
+            "of age at entry"
         )
 
 

@@ -1,5 +1,6 @@
 """The report's sections, in order."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -20,6 +21,7 @@ _SECTIONS = (
     record.simulation,
     record.reproduction,
 )
+_MINUS = re.compile(r"(?<!\S)-(?=\d)")
 
 
 def _numbered(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -32,6 +34,13 @@ def _numbered(blocks: Iterable[Block]) -> Iterator[Block]:
         yield block
 
 
+def _typeset(block: Block) -> Block:
+    """Tables get the true minus sign that the text and the figures have."""
+    if not isinstance(block, Table):
+        return block
+    return replace(block, rows=[[_MINUS.sub("−", cell) for cell in row] for row in block.rows])
+
+
 def report_blocks(findings: Findings, figures: Mapping[str, Figure]) -> list[Block]:
-    body = (block for section in _SECTIONS for block in section(findings, figures))
+    body = (_typeset(block) for section in _SECTIONS for block in section(findings, figures))
     return [*opening(findings), *_numbered(body)]

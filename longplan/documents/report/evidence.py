@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 from longplan.documents.blocks import Block, Bullets, Facts, Heading, Paragraph, Picture, Table
 from longplan.documents.departures import stress_blocks
 from longplan.documents.numbers import count, number, percent
-from longplan.documents.plans import design_facts, runners_up
+from longplan.documents.plans import design_facts, power_text, runners_up
 from longplan.documents.report.findings import Findings
-from longplan.documents.report.opening import METHOD_NAMES
+from longplan.documents.report.opening import METHOD_NAMES, size
 from longplan.documents.units import duration
 from longplan.figures.style import PREDICTION_NAMES
 from planner.covariance import RandomSlopes
 from planner.limits import MAX_PARTICIPANTS
+from planner.notes import NOTABLE_GAP
 from planner.plan import Plan
 from planner.power import predictions
 
@@ -33,7 +34,7 @@ def design(findings: Findings, figures: Figures) -> Iterator[Block]:
     yield Facts(list(design_facts(findings.plan)))
     paths = "A few simulated participants from each group, with the assumed means of both groups."
     if study.effect.baseline_mean is None:
-        paths += " The study states no baseline mean, so the unexposed are drawn at 0; power does not depend on it."
+        paths += " No baseline mean is stated, so the unexposed start at 0; power does not depend on it."
     yield from _picture(figures, "paths", paths)
     whose = " who enters at the mean age" if study.entry.staggered else ""
     covariance = f"The assumed covariance ({study.covariance.description}) of a participant{whose}."
@@ -48,30 +49,33 @@ def _points(findings: Findings) -> Table:
             percent(point.power.estimate),
             f"{percent(point.power.low)} to {percent(point.power.high)}",
         ]
-        rows.append([count(point.n), *map(percent, predicted), *simulated, count(point.replicates)])
+        rows.append([count(point.n), *map(power_text, predicted), *simulated, count(point.replicates)])
     header = ["N", *PREDICTION_NAMES.values(), "Simulated", "95% interval", "Cohorts"]
-    return Table(
-        header, rows, "Predicted and simulated power, with the number of cohorts simulated at each N."
-    )
+    caption = "Predicted and simulated power, with the number of cohorts simulated at each N."
+    if len(rows) > 1:
+        caption += " The runs share a seed, so chance may move several of them the same way."
+    return Table(header, rows, caption)
 
 
 def participants(findings: Findings, figures: Figures) -> Iterator[Block]:
     yield Heading("Power and the number of participants")
     text = (
-        "Power is predicted in three ways. Wald's is the usual large-sample formula, and Lachin's is the same "
-        "with N − 1 in place of N. The finite-sample prediction is the power of the test that will really be "
-        "run, averaged over the cohorts that could be recruited. In a large study the three coincide."
+        "Power is predicted in three ways. Wald's is the usual large-sample formula, and Lachin's is the "
+        "same with N − 1 in place of N. The finite-sample prediction is the power of the test that will really be "
+        "run, averaged over the cohorts that could be recruited."
     )
-    unlucky, median = (percent(power) for power in findings.plan.power_quantiles.values())
+    unlucky, median = (power_text(power) for power in findings.plan.power_quantiles.values())
     if unlucky != median:
         text += (
-            f" Power also depends on who happens to be recruited: at the planned N, half of all cohorts have at "
-            f"least {median}, and the unluckiest 2.5% have {unlucky} or less."
+            " Power also depends on who happens to be recruited: at the planned N, half of all cohorts have "
+            f"at least {median}, and the unluckiest 2.5% have {unlucky} or less."
         )
     yield Paragraph(text)
-    yield from _picture(
-        figures, "power", "Power against the number of participants, in both groups together."
-    )
+    caption = "Power against the number of participants, in both groups together."
+    predicted = findings.plan.predicted.to_dict().values()
+    if max(predicted) - min(predicted) < NOTABLE_GAP / 2:
+        caption += " Near the planned N the three predictions agree, and their lines overlap."
+    yield from _picture(figures, "power", caption)
     if findings.points:
         yield _points(findings)
 
@@ -79,14 +83,14 @@ def participants(findings: Findings, figures: Figures) -> Iterator[Block]:
 def _held(plan: Plan) -> str:
     study = plan.asked
     if study.design.spacing:
-        return f"Visits stay {duration(study.design.spacing, study.labels)} apart, so each lengthens the follow-up."
+        apart = duration(study.design.spacing, study.labels)
+        return f"Visits stay {apart} apart, so each lengthens the follow-up."
     return f"The follow-up stays at {duration(study.design.span or 0, study.labels)}."
 
 
 def _optimum(plan: Plan, best: Plan, figures: Figures) -> Iterator[Block]:
     def described(design: Plan) -> str:
-        people, later = count(design.n, "participant"), count(design.repeats, "visit")
-        return f"{people} and {later} after baseline, for {percent(design.power)} power at a cost of {number(design.cost, 5)}"
+        return f"{size(design)}, for {power_text(design.power)} power at a cost of {number(design.cost, 5)}"
 
     budget = best.asked.cost and best.asked.cost.budget
     aim = "most powerful design within the budget" if budget else "cheapest design that reaches the target"
@@ -115,8 +119,8 @@ def visits(findings: Findings, figures: Figures) -> Iterator[Block]:
         return
     yield Paragraph(
         best
-        or "The figure shows what fewer or more visits would do for the same participants. Whether they are worth "
-        "having depends on their cost, which the study does not give."
+        or "The figure shows what fewer or more visits would do for the same participants. Whether they are "
+        "worth having depends on their cost, which the study does not give."
     )
     yield from _picture(figures, "repeats", f"Power against the number of visits. {_held(plan)}")
 
@@ -127,10 +131,11 @@ def _cases(findings: Findings) -> Table:
         for place, case in enumerate(cases):
             value = case.value + (" (planned)" if case.planned else "")
             needed = count(case.n) if case.n else f">{count(MAX_PARTICIPANTS)}"
-            rows.append(["" if place else assumption, value, percent(case.power), needed])
+            rows.append(["" if place else assumption, value, power_text(case.power), needed])
     target = percent(plan.asked.analysis.power, None)
-    header = ["Assumption", "If it is", f"Power at N = {count(plan.n)}", f"N for {target}"]
-    return Table(header, rows, "The same cases, with the number of participants that each would need.")
+    header = ["Assumption", "If it is", "Power", f"N for {target}"]
+    caption = f"The same cases: power with {count(plan.n, 'participant')}, and the number that each needs."
+    return Table(header, rows, caption)
 
 
 def sensitivity(findings: Findings, figures: Figures) -> Iterator[Block]:
@@ -148,11 +153,15 @@ def sensitivity(findings: Findings, figures: Figures) -> Iterator[Block]:
         )
         if isinstance(plan.asked.covariance, RandomSlopes):
             text += (
-                " The reliability is the share of the variance of one measurement that lies between people; the "
-                "slope reliability is that share for a person's fitted slope."
+                " The reliability is the share of the variance of one measurement that lies between people."
             )
+            if plan.asked.covariance.slope_reliability is not None:
+                text += (
+                    " The slope reliability is that share for a person's fitted slope. Each is held while "
+                    "the other varies, so a higher reliability at baseline also means less varied slopes."
+                )
     else:
-        text += " With one visit each, the correlation and its structure do not matter."
+        text += " With one visit each, there is no correlation between visits to vary."
     yield Paragraph(text)
     yield from _picture(figures, "sensitivity", "Power of the planned design under other assumptions.")
     yield _cases(findings)
@@ -170,11 +179,11 @@ def stress(findings: Findings, figures: Figures) -> Iterator[Block]:
         yield Paragraph(f"No departure was simulated, since {why}. To run them: longplan simulate --stress.")
         return
     heading, *rest = stress_blocks(findings.stress)
-    text = "Real studies are less tidy than their plans. Each row below simulates the study with one thing changed."
+    text = "Real studies are less tidy than their plans. Each row is the study with one thing changed."
     if findings.stress.replicates < result.replicates:
         text += (
-            f" The rows have up to {count(findings.stress.replicates, 'cohort')} each, where the main simulation "
-            f"has {count(result.replicates)}, so the first differs from it by chance."
+            f" The rows have up to {count(findings.stress.replicates, 'cohort')} each, where the main "
+            f"simulation has {count(result.replicates)}, so the first differs from it by chance."
         )
     caption = "Power and type I error under each departure."
     yield from (heading, Paragraph(text))

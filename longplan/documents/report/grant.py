@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 
 from longplan import __version__
 from longplan.documents.numbers import count, number, percent
+from longplan.documents.plans import power_text
 from longplan.documents.report import assumptions
 from longplan.documents.report.findings import Findings
 from longplan.documents.units import opening, outcome_name
+from planner.notes import NOTABLE_GAP
 from planner.plan import Plan
 from planner.sizing import meets_target
 
@@ -15,11 +17,9 @@ if TYPE_CHECKING:
     from longplan.api.simulation_result import SimulationResult
 
 _SOURCE = "Basagaña and Spiegelman, The Design of Observational Longitudinal Studies"
-_METHODS = {
-    "wald": f"the large-sample Wald formula ({_SOURCE})",
-    "lachin": f"the large-sample Wald formula ({_SOURCE}) with Lachin's N − 1 in place of N",
-    "finite": "a finite-sample calculation that averages the test's power over the cohorts that could be recruited",
-}
+_FINITE = (
+    "a finite-sample calculation that averages the test's power over the cohorts that could be recruited"
+)
 
 
 def falls_short(findings: Findings) -> bool:
@@ -28,6 +28,20 @@ def falls_short(findings: Findings) -> bool:
     if result is not None and result.verdict in ("overstated", "understated"):
         return result.power.high < plan.asked.analysis.power
     return not meets_target(plan.asked, plan.power)
+
+
+def over_budget(plan: Plan) -> float | None:
+    """The budget, if the design costs more than that."""
+    budget = plan.asked.cost.budget if plan.asked.cost else None
+    return budget if budget and plan.cost and plan.cost > budget * (1 + 1e-9) else None
+
+
+def _method(plan: Plan) -> str:
+    if plan.method == "finite":
+        return _FINITE
+    changes = ["extended to dropout"] if plan.asked.dropout.happens and plan.repeats else []
+    changes += ["with Lachin's N − 1 in place of N"] if plan.method == "lachin" else []
+    return ", ".join([f"the large-sample Wald formula ({_SOURCE})", *changes])
 
 
 def _design(plan: Plan) -> Iterator[str]:
@@ -40,22 +54,23 @@ def _design(plan: Plan) -> Iterator[str]:
 
 def _prediction(findings: Findings) -> Iterator[str]:
     plan, result = findings.plan, findings.simulation
-    study, power = plan.study, percent(plan.power)
-    claim = (
-        f"has {power} power"
-        if result and result.verdict == "confirmed"
-        else f"is predicted to have {power} power"
-    )
+    study, confirmed = plan.study, result is not None and result.verdict == "confirmed"
     yield (
-        f"Under these assumptions, and with normally distributed errors, the study {claim} to detect a "
-        f"difference of {assumptions.effect_size(study)}, by {_METHODS[plan.method]}."
+        "Under these assumptions, and with normally distributed errors, the study "
+        f"{'has' if confirmed else 'is predicted to have'} {power_text(plan.power)} power to detect a "
+        f"difference of {assumptions.effect_size(study)}, by {_method(plan)}."
     )
-    unlike = ["the fitted covariance is the true one"] * (
-        study.fitted_structure != study.covariance.structure
-    )
-    unlike += ["the standard error is model-based"] * (study.analysis.standard_error == "robust")
+    unlike = []
+    if study.fitted_structure != study.covariance.structure:
+        unlike.append("fits the true covariance")
+    if study.analysis.standard_error == "robust":
+        unlike.append("uses the model-based standard error")
     if unlike:
-        yield f"That calculation, unlike the planned analysis, takes it that {assumptions.listed(unlike)}."
+        yield f"Unlike the planned analysis, that calculation {assumptions.listed(unlike)}."
+    # Where the simulation settles nothing, the better prediction is all the warning that the reader gets.
+    settled = result is not None and result.verdict != "inconclusive"
+    if not settled and plan.power - plan.predicted.finite > NOTABLE_GAP:
+        yield f"Allowing for the size of the sample lowers this to {power_text(plan.predicted.finite)}."
 
 
 def _cost(plan: Plan) -> Iterator[str]:
@@ -64,8 +79,8 @@ def _cost(plan: Plan) -> Iterator[str]:
         return
     later = f" and {number(cost.first_visit / cost.ratio)} for each later one" if plan.repeats else ""
     text = (
-        f"At {number(cost.first_visit)} for a first visit{later}, the "
-        f"{'expected ' if plan.asked.dropout.happens else ''}cost is {number(plan.cost, 5)}"
+        f"At a cost of {number(cost.first_visit)} for a first visit{later}, the "
+        f"{'expected ' if plan.asked.dropout.happens else ''}total is {number(plan.cost, 5)}"
     )
     if len(plan.candidates) > 1:
         among = f"of the designs with up to {count(plan.asked.design.max_repeats, 'follow-up visit')}, this"
@@ -73,39 +88,41 @@ def _cost(plan: Plan) -> Iterator[str]:
             text += f"; {among} is the cheapest predicted to reach the target power"
         else:
             text += f"; {among} has the most predicted power within a budget of {number(cost.budget, 5)}"
-    elif cost.budget is not None and plan.cost > cost.budget * (1 + 1e-9):
-        text += f", which exceeds the budget of {number(cost.budget, 5)}"
+    elif cost.budget is not None:
+        against = "exceeds" if over_budget(plan) else "is within"
+        text += f", which {against} the budget of {number(cost.budget, 5)}"
     yield f"{text}."
 
 
 def _judgement(result: "SimulationResult") -> str:
     band = assumptions.tolerance(result.study)
     return {
-        "confirmed": f"This confirms the calculation to within {band}.",
-        "overstated": "The calculation therefore overstates the power, and the simulated figure should be used.",
+        "confirmed": f"The simulation confirms the calculation to within {band}.",
+        "overstated": "The calculation therefore overstates the power, and we rely on the simulation.",
         "understated": "The calculation therefore understates the power.",
-        "inconclusive": f"This neither confirms nor refutes the calculation to within {band}.",
+        "inconclusive": f"The simulation neither confirms nor refutes the calculation to within {band}.",
     }[result.verdict]
 
 
 def _simulation(result: "SimulationResult") -> Iterator[str]:
     power, size = result.power, result.size
-    cohorts = f"{count(result.replicates, 'simulated cohort')} analysed as planned (longplan {__version__})"
-    if departures := list(assumptions.departures(result.study)):
-        cohorts += f", which also included {assumptions.listed(departures)}"
+    cohorts = count(result.replicates, "simulated cohort")
+    cohorts += f" analysed as planned (longplan {__version__}, seed {result.seed})"
     if result.failed == result.replicates:
         yield f"In {cohorts}, every fit failed, so the calculation has not been checked."
         return
     yield (
-        f"In {cohorts}, power was {percent(power.estimate)} (95% Monte Carlo interval {percent(power.low)} to "
-        f"{percent(power.high)}) and the type I error was {percent(size.estimate)}."
+        f"In {cohorts}, power was {percent(power.estimate)} (95% Monte Carlo interval {percent(power.low)} "
+        f"to {percent(power.high)}) and the type I error was {percent(size.estimate)}."
     )
+    if departures := list(assumptions.departures(result.study)):
+        yield f"Unlike the calculation, the simulation included {assumptions.listed(departures)}."
     if result.failed:
         yield f"These figures leave out {count(result.failed, 'fit')} that failed."
     yield _judgement(result)
     if result.size_inflated:
         level = percent(result.study.analysis.alpha, None)
-        yield f"The type I error is clearly above the nominal {level}, so the test is not valid at that level."
+        yield f"The type I error is clearly above the nominal {level}, so the test does not keep its level."
     if result.cross_check.agrees is False:
         yield "A second program disagreed with some of the fits, so the simulated figures are in doubt."
 

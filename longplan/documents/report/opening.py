@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragraph
 from longplan.documents.numbers import count, number, percent
+from longplan.documents.plans import power_text
 from longplan.documents.report import assumptions
 from longplan.documents.report.findings import Findings
-from longplan.documents.report.grant import falls_short, grant_paragraph
+from longplan.documents.report.grant import falls_short, grant_paragraph, over_budget
 from planner.plan import Plan
 
 METHOD_NAMES = {
@@ -16,10 +17,15 @@ METHOD_NAMES = {
 }
 
 
+def size(plan: Plan) -> str:
+    """As in "770 participants with 15 visits after baseline"."""
+    visits = f"{count(plan.repeats, 'visit')} after baseline" if plan.repeats else "one visit each"
+    return f"{count(plan.n, 'participant')} with {visits}"
+
+
 def _answer(plan: Plan) -> str:
     by, target = f"By {METHOD_NAMES[plan.method]}", percent(plan.asked.analysis.power, None)
-    visits = f"{count(plan.repeats, 'visit')} after baseline" if plan.repeats else "one visit each"
-    design, power = f"{count(plan.n, 'participant')} with {visits}", percent(plan.power)
+    design, power = size(plan), power_text(plan.power)
     if plan.question in ("n", "repeats"):
         return f"{by}, {target} power takes {design}."
     if plan.question == "effect":
@@ -33,6 +39,18 @@ def _answer(plan: Plan) -> str:
     return f"{by}, the cheapest design for {target} power is {design}, at a cost of {number(plan.cost, 5)}."
 
 
+def _too_dear(findings: Findings, budget: float) -> str:
+    plan, best = findings.plan, findings.optimum
+    text = f"This design exceeds the budget of {number(budget, 5)}."
+    if not isinstance(best, Plan):
+        return text
+    stated = assumptions.listed([f"design.{key}" for key in plan.asked.design.given("n", "repeats")])
+    return (
+        f"{text} The most power within it is {power_text(best.power)}, from {size(best)}. For a report on "
+        f"that design, leave {stated} out of the study."
+    )
+
+
 def warnings(findings: Findings) -> list[str]:
     """What limits the worth of the answer, beyond what the verdict itself says."""
     result = findings.simulation
@@ -40,15 +58,16 @@ def warnings(findings: Findings) -> list[str]:
     if falls_short(findings) and not (result and result.n_needed):
         target = percent(findings.plan.asked.analysis.power, None)
         found.append(f"This design falls short of the target of {target} power.")
+    if budget := over_budget(findings.plan):
+        found.append(_too_dear(findings, budget))
     return found
 
 
 def notes(findings: Findings) -> list[str]:
     result = findings.simulation
     said = warnings(findings)
-    return [
-        n for n in dict.fromkeys([*findings.plan.notes, *(result.notes if result else ())]) if n not in said
-    ]
+    found = dict.fromkeys([*findings.plan.notes, *(result.notes if result else ())])
+    return [note for note in found if note not in said]
 
 
 def opening(findings: Findings) -> Iterator[Block]:

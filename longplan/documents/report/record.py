@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from longplan import __version__
 from longplan.documents.blocks import Block, Code, Facts, Heading, Paragraph, Picture
-from longplan.documents.numbers import count, number, percent
+from longplan.documents.numbers import count, number
+from longplan.documents.plans import power_text
 from longplan.documents.report import assumptions
 from longplan.documents.report.findings import Findings
 from longplan.documents.report.opening import METHOD_NAMES
@@ -33,9 +34,8 @@ def _generation(study: Study, replicates: int) -> str:
     if design.allocation == "fixed":
         exposed = f"exactly {count(design.exposed_count(n))} of them exposed"
     text = (
-        f"Every measurement was drawn for {count(replicates, 'cohort')} of {count(n)} participants, {exposed} "
-        f"and measured {assumptions.schedule(study)}. The means, covariance, entry and dropout were those of "
-        "the sample-size paragraph"
+        f"Each of {count(replicates, 'cohort')} had {count(n)} participants, {exposed}. Their measurements "
+        f"were drawn {assumptions.schedule(study)}. The assumptions were those of the sample-size paragraph"
     )
     if departures := list(assumptions.departures(study)):
         return f"{text}, with these departures: {assumptions.listed(departures)}."
@@ -49,9 +49,9 @@ def simulation(findings: Findings, figures: Mapping[str, Figure]) -> Iterator[Bl
     yield Heading("The simulation")
     yield Heading("Aims", 3)
     yield Paragraph(
-        f"To check the {percent(plan.power)} power given by {METHOD_NAMES[plan.method]}, and that the test keeps "
-        "its level. The prediction is confirmed if the whole 95% interval of simulated power lies within "
-        f"{assumptions.tolerance(study)} of it."
+        f"To check the {power_text(plan.power)} power given by {METHOD_NAMES[plan.method]}, and that the "
+        "test keeps its level. The prediction is confirmed if the whole 95% interval of simulated power lies "
+        f"within {assumptions.tolerance(study)} of it."
     )
     yield Heading("Data generation", 3)
     yield Paragraph(_generation(study, result.replicates))
@@ -60,8 +60,9 @@ def simulation(findings: Findings, figures: Mapping[str, Figure]) -> Iterator[Bl
     yield Paragraph(f"The{estimand}. Its true value was {assumptions.effect_size(study)}.")
     yield Heading("Methods", 3)
     yield Paragraph(
-        f"In each cohort the effect was {assumptions.analysis(study)}. A cohort that cannot be analysed counts "
-        "as not detecting the effect, a fit on a boundary is valid, and a fit that fails is left out."
+        f"In each cohort the effect was {assumptions.analysis(study)}. A cohort that could not be analysed "
+        "counts as not detecting the effect. A fit on a boundary, such as a variance of 0, is valid, and a "
+        "fit that failed is left out."
     )
     yield Heading("Performance", 3)
     caption = (
@@ -76,11 +77,13 @@ def simulation(findings: Findings, figures: Mapping[str, Figure]) -> Iterator[Bl
     yield Picture("simulation", figures["simulation"], caption)
     yield Heading("Diagnostics", 3)
     counts = {
-        "Fits on a boundary": result.boundary,
-        "Fits that failed": result.failed,
-        "Unanalysable cohorts": result.unanalysable,
+        "On a boundary": result.boundary,
+        "Failed": result.failed,
+        "Unanalysable": result.unanalysable,
     }
-    facts = [(label, f"{count(found)} of {count(result.replicates)}") for label, found in counts.items()]
+    facts = [
+        (label, f"{count(found)} of {count(result.replicates, 'cohort')}") for label, found in counts.items()
+    ]
     yield Facts([*facts, ("Cross-check", result.cross_check.sentence)])
 
 
