@@ -103,7 +103,7 @@ def build(lab: Lab) -> Lesson:
     n, gap = CASE.study.required_n(), _litres(EXAMPLE_DEFICIT)
     return Lesson(
         setting=[
-            f"In the lung-function study, smokers start {fixed(gap, 2)} litres lower than non-smokers, which "
+            f"In a study of lung function, smokers start {fixed(gap, 2)} litres lower than non-smokers, which "
             f"is {percent(EXAMPLE_DEFICIT)}. Suppose that both groups then decline at exactly the same rate. "
             "There is no difference in change to be found.",
             "Analysis of covariance (ANCOVA) compares the later measurements of people who had the same "

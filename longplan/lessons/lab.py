@@ -66,7 +66,11 @@ class Lab:
     progress: Progress
 
     def each(self, work: Callable[..., T], cases: Sequence[Case], *, independent: bool = False) -> list[T]:
-        """``work`` takes a study and the keywords of `run`. Independent cases each take the next seed."""
+        """``work`` takes a study and the keywords of `run`. Independent cases each have their own seed."""
+
+        def seed(index: int) -> int:
+            # Spaced so that students with seeds 1, 2 and 3 share no run, and kept to what a user may type.
+            return (self.seed * len(cases) + index) % 2**63 if independent else self.seed
 
         def tell(before: int, done: int, _: int) -> None:
             self.progress(before * self.replicates + done, len(cases) * self.replicates)
@@ -75,7 +79,7 @@ class Lab:
             work(
                 case.study,
                 replicates=self.replicates,
-                seed=self.seed_after(index if independent else 0),
+                seed=seed(index),
                 execution=self.execution,
                 progress=partial(tell, index),
             )
@@ -84,10 +88,6 @@ class Lab:
 
     def runs(self, cases: Sequence[Case], *, independent: bool = False) -> list[Run]:
         return self.each(run, cases, independent=independent)
-
-    def seed_after(self, steps: int) -> int:
-        """Past the largest seed that a user may type, the count starts again from 0."""
-        return (self.seed + steps) % 2**63
 
     def command(self, case: Case, *options: str) -> str:
         """The ``simulate`` command that gives this lesson's own numbers for the case."""

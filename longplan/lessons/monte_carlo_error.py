@@ -26,6 +26,7 @@ from simulate.runner import Run
 
 RUNS = 20
 SHORT = 100
+TICKS = (20, 100, 1_000, 10_000, 100_000)
 
 
 def _covers(share: Measure, truth: float) -> bool:
@@ -34,7 +35,7 @@ def _covers(share: Measure, truth: float) -> bool:
 
 def _figure(runs: Sequence[Run], truth: float) -> Figure:
     figure, (left, right) = new_figure(1, 2, height=3.4, sharey=True, width_ratios=(3, 2))
-    lengths = np.unique(np.geomspace(20, len(runs[0]), 120).round().astype(int))
+    lengths = np.unique(np.geomspace(TICKS[0], len(runs[0]), 120).round().astype(int))
     margin = Z_95 * power_mcse(truth, lengths)
     band = "± 1.96 standard errors"
     left.fill_between(lengths, truth - margin, truth + margin, color=BLUE, alpha=0.2, linewidth=0, label=band)
@@ -42,6 +43,8 @@ def _figure(runs: Sequence[Run], truth: float) -> Figure:
         estimates = [share.estimate for share in running_power(run, lengths)]
         left.plot(lengths, estimates, color=GREY, linewidth=0.6, label="One run")
     left.set(xscale="log", xlabel="Replicates so far", ylabel="Simulated power")
+    left.set_xticks([tick for tick in TICKS if tick <= lengths[-1]])
+    left.minorticks_off()
     with_commas(left.xaxis)
     as_percent(left.yaxis)
     panel_title(left, f"{RUNS} runs, as they go")

@@ -72,7 +72,7 @@ def _figure(level: Sequence[Measure], slope: Sequence[Measure]) -> Figure:
     figure, panels = new_figure(2, 2, height=4.8, sharex=True, sharey="row")
     _column(panels[0], panels[2], LEVEL, level)
     _column(panels[1], panels[3], SLOPE, slope)
-    panels[0].set(ylabel="Power", ylim=(0.2, 1))
+    panels[0].set(ylabel="Power", ylim=(0, 1))
     panels[2].set(ylabel="Variance of the estimate", ylim=(0, 1.03))
     for axes in (panels[0], panels[2]):
         as_percent(axes.yaxis)

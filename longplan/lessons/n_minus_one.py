@@ -129,7 +129,7 @@ def build(lab: Lab) -> Lesson:
         f"{percent(SMALL.study.analysis.power, None)} power in the smallest study, Wald asks for {needed[0]} "
         f"people and Lachin for {needed[1]}. It takes {needed[2]}.",
         to_try="The first command takes the variance as known: find the first two steps in its three "
-        "predictions. The second also fixes the number exposed. Which formula is right now, Wald's or "
+        "predictions. The second also fixes the number exposed. Which formula is then right, Wald's or "
         "Lachin's? The third finds the N that the t test really needs.",
         commands=[
             SMALL.but(KNOWN).command("power"),

@@ -59,16 +59,17 @@ def build(lab: Lab) -> Lesson:
             "A model with a random intercept alone (compound symmetry) says that everyone in a group changes "
             "at the same rate. It then treats every visit as fresh evidence about that rate. If people have "
             "slopes of their own, much of that evidence is the same person's slope, seen again.",
-            f"Here {CASE.study.design.n} people are measured seven times, and smokers decline no faster than "
-            "anyone else. A test of the difference in slopes should reject 5% of the time. The slope "
-            "reliability is the share of the variance in people's fitted slopes that is real, and not noise.",
+            f"Here the lung function of {CASE.study.design.n} people is measured seven times, and smokers "
+            "decline no faster than anyone else. A test of the difference in slopes should reject 5% of the "
+            "time. The slope reliability is the share of the variance in people's fitted slopes that is "
+            "real, and not noise.",
         ],
         figure=_figure(sizes),
         caption="Three analyses of the same cohorts. Points are simulated, and set a little apart. The curve "
         "is what the model with an intercept alone tends to in a large study.",
         to_see=[
             "At the far left nobody has a slope of their own, and the simple model is right.",
-            f"The lung-function study has a slope reliability of {EXAMPLE_RELIABILITY}. There the simple "
+            f"A pilot study found a slope reliability of {EXAMPLE_RELIABILITY}. There the simple "
             f"model's standard error is {percent(shortfall, 0)} too small, which turns 5% into "
             f"{percent(_size(EXAMPLE_RELIABILITY))}. At {RELIABILITIES[-1]} it is "
             f"{percent(_size(RELIABILITIES[-1]))}. The curve does not depend on N, so more people will not "
@@ -90,9 +91,9 @@ def build(lab: Lab) -> Lesson:
             for index, reliability in enumerate(RELIABILITIES)
         ],
         answer="It matters twice. The analysis finds effects that are not there, and the plan asks for too "
-        f"few people. Under compound symmetry, {count(hopeful.n)} people seem to give the lung-function "
-        f"study {percent(hopeful.power, 0)} power. If slopes differ as they did in its pilot, a valid test "
-        f"has {percent(real, 0)}.",
+        f"few people. Under compound symmetry, {count(hopeful.n)} people seem to give "
+        f"{percent(hopeful.power, 0)} power to find a decline that is 10% faster. If slopes differ as they "
+        f"did in the pilot, a valid test has {percent(real, 0)}.",
         to_try="Fit the wrong model, then mend it. Each command gives the type I error, and the power to "
         "find a decline that is 10% faster. Which reports more power, and which would you believe?",
         commands=[lab.command(CASE.but(ANALYSES[name][1])) for name in ("cs", "robust")],

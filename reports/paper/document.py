@@ -87,13 +87,13 @@ def _about_tables(simulator: Simulator) -> list[Block]:
             [
                 f"Printed is the paper's entry, and {MISPRINT} marks one that its stated inputs do not give. "
                 "Computed is ours, by the paper's formula. The remaining columns are for the computed "
-                f"design. The first is simulated with seed {simulator.seed}, and each takes the next.",
+                "design.",
                 "Wald is the power by that formula. Finite is longplan's prediction for the test that is "
                 "really run, at that N.",
                 f"Simulated is the share of {simulator.replicates:,} cohorts in which the effect was found, "
                 "± one Monte Carlo standard error in points. Exposure is random, entry ages are normal, and "
                 "each cohort is fitted by REML with the true structure and a two-sided Satterthwaite t test "
-                "at 5%.",
+                f"at 5%. The first design has seed {simulator.seed}, and each takes the next.",
                 'The verdict is "confirmed" when the 95% interval of simulated power lies within 2 points of '
                 'Wald, "overstated" or "understated" when it lies wholly below or above that band, and '
                 '"inconclusive" when it crosses an edge, as it often will where Wald is a point or more too '
@@ -153,7 +153,7 @@ def _summary(done: Sequence[Simulated], exhibits: Sequence[Exhibit]) -> list[Blo
         _against_simulation(done),
         Paragraph(
             f"Of the {len(claims)} statements in the paper's text that we checked, "
-            f"{len(claims) - len(failed)} hold. These do not:"
+            f"{len(claims) - len(failed)} hold. These, in the notation below, do not:"
         ),
         Table(("Where", "The paper says", "We find"), failed),
     ]

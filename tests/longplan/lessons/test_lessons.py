@@ -49,7 +49,7 @@ def answers(name):
 
 @pytest.fixture(scope="module")
 def course(tmp_path_factory):
-    """All the lessons, from the largest seed, since the Monte Carlo lesson counts on from it."""
+    """All the lessons, from the largest seed, since the Monte Carlo lesson derives larger ones from it."""
     return lp.teach("all", tmp_path_factory.mktemp("lessons") / "lessons.md", seed=2**63 - 1, **QUICK)
 
 
