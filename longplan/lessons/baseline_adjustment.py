@@ -103,9 +103,9 @@ def build(lab: Lab) -> Lesson:
     n, gap = CASE.study.required_n(), _litres(EXAMPLE_DEFICIT)
     return Lesson(
         setting=[
-            f"In a study of lung function, smokers start {fixed(gap, 2)} litres lower than non-smokers, which "
-            f"is {percent(EXAMPLE_DEFICIT)}. Suppose that both groups then decline at exactly the same rate. "
-            "There is no difference in change to be found.",
+            f"In a study of lung function, smokers start {fixed(gap, 2)} litres lower than non-smokers, "
+            f"which is {percent(EXAMPLE_DEFICIT)}. Suppose that both groups then decline at exactly the "
+            "same rate. There is no difference in change to be found.",
             "Analysis of covariance (ANCOVA) compares the later measurements of people who had the same "
             "baseline measurement. But a measurement is partly noise. A smoker and a non-smoker who read the "
             "same are, on average, a smoker on a good day and a non-smoker on a bad one.",
