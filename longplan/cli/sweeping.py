@@ -15,7 +15,7 @@ from longplan.files.typed_toml import typed_value
 from planner.errors import InputError
 from planner.limits import MAX_SWEEP_CELLS
 
-_NUMBER = r"\s*([+-]?(?:\d{1,15}\.?\d{0,15}|\.\d{1,15})(?:[eE][+-]?\d{1,2})?)\s*"
+_NUMBER = r"\s*([+-]?(?:\d{1,15}\.?\d{0,15}|\.\d{1,15})(?:[eE][+-]?\d{1,2})?%?)\s*"
 _RANGE = re.compile(f"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")
 
 
@@ -35,7 +35,10 @@ def _values(item: str) -> list[Any]:
     """One value, or those of first:last:step. Decimal steps land exactly on 0.3, where binary ones do not."""
     if not (found := _RANGE.fullmatch(item)):
         return [typed_value(item)]
-    first, last, step = map(Decimal, found.groups("1"))
+    first, last, step = (
+        Decimal(part.rstrip("%")) / (100 if part.endswith("%") else 1)
+        for part in found.groups("1%" if "%" in item else "1")
+    )
     if step == 0 or not 0 <= (last - first) / step < MAX_SWEEP_CELLS:
         raise InputError(
             f"The range {item.strip()} is not allowed. Write first:last:step, with a step that leads from "

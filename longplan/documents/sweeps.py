@@ -44,7 +44,8 @@ def sweep_blocks(sweep: Sweep) -> list[Block]:
     if len(messages) > len(marks):
         notes.append("The CSV and JSON forms of this table have the full remark on every row.")
     notes += sweep.notes
-    return [Table(header, rows), *([Heading("Notes"), Bullets(notes)] if notes else [])]
+    table = Table(header, rows)
+    return [table, Heading("Notes"), Bullets(notes)] if notes else [table]
 
 
 def _is_telling(sweep: Sweep, name: str) -> bool:
