@@ -13,7 +13,7 @@ from planner.information import cholesky
 
 
 class Sample(NamedTuple):
-    """People, on the axes (groups, people): entry time, last visit, and Z'Σ⁻¹Z for Z = [1, time since entry]."""
+    """People, on the axes (groups, people): entry time, last visit, and Z'Σ⁻¹Z for Z = [1, t − t₀]."""
 
     start: Floats
     last: Ints

@@ -1,4 +1,4 @@
-"""What it costs the test to estimate the covariance: Satterthwaite's and Kackar and Harville's corrections."""
+"""The cost of estimating the covariance: Satterthwaite's and Kackar and Harville's corrections."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -110,7 +110,7 @@ class Structured:
 
 
 def _columns(study: Study, start: Floats) -> Floats:
-    """T such that X = [1, time since entry]·T, with the tested column last; shape (groups, people, 2, columns)."""
+    """T such that X = [1, t − t₀]·T, with the tested column last; shape (groups, people, 2, columns)."""
     one, zero = np.ones_like(start), np.zeros_like(start)
     exposed = np.arange(2.0)[:, None]
     shared = [(one, zero), (start, one)]
@@ -130,7 +130,7 @@ def _group_means(terms: Floats, columns: Floats) -> Floats:
 
 
 def estimation(study: Study, repeats: int, people: People) -> Estimation:
-    """How the study's fit estimates the covariance. The first person of every cohort stands for their group."""
+    """How the study's fit estimates the covariance. Each cohort's first person stands for their group."""
     if study.analysis.fit == "known":
         return Known()
     restricted = study.analysis.fit == "reml"

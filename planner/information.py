@@ -40,7 +40,7 @@ class Visits(NamedTuple):
 def cholesky(matrix: Floats) -> Floats:
     """The lower factor of a covariance. Raises `InputError` where rounding has made the matrix singular."""
     try:
-        return np.linalg.cholesky(matrix)
+        return np.asarray(np.linalg.cholesky(matrix), float)
     except np.linalg.LinAlgError:
         raise InputError(
             "Neighbouring visits are so highly correlated that they cannot be told apart. "
@@ -73,7 +73,7 @@ def last_visits(retention: Floats) -> Floats:
 
 
 def _age_moments(entry: Entry, floor: Floats, curvature: Floats, peak: Floats) -> Floats:
-    """E[xʲ / (floor + curvature·(x − peak)²)] for j = 0, 1, 2 and the standardised age x: (3, *peak.shape)."""
+    """E[xʲ / (floor + curvature·(x − peak)²)] for j = 0, 1, 2 and standardised age x: (3, *peak.shape)."""
     x, weights = standard_ages(entry).rule(peak + 1j * np.sqrt(floor / curvature))
     terms = weights / (floor[:, None] + curvature[:, None] * (x - peak[..., None]) ** 2)
     first = terms * x

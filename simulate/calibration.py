@@ -127,7 +127,7 @@ def grid_name(cells: Iterable[Cell]) -> str:
 
 
 def _labels(values: tuple[Any, ...]) -> list[Any]:
-    """An axis's values as a table's cells: a whole covariance goes by its structure, if no other shares it."""
+    """An axis's values for a table. A whole covariance goes by its structure, if no other shares it."""
     texts = [json.dumps(value) if isinstance(value, dict | list) else value for value in values]
     names = [value.get("structure") if isinstance(value, dict) else None for value in values]
     telling = all(isinstance(name, str) for name in names) and len(set(names)) == len(set(texts))

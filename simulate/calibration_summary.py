@@ -1,4 +1,4 @@
-"""What a calibration shows over many cells: the predictions' errors, the tests' sizes, and a rule of thumb."""
+"""What many cells show: the predictions' errors, the tests' sizes, and a rule of thumb."""
 
 import math
 from collections.abc import Callable, Sequence

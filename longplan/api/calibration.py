@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 Vary = Mapping[str, Iterable[Any]]
 
 # N varies fastest, so that the first cells' pace foretells the time that the rest will take.
-_SIZES = {"design.prevalence": [0.1, 0.25, 0.5], "design.n": [20, 50, 100, 300, 2000]}
+_SIZES: dict[str, Any] = {"design.prevalence": [0.1, 0.25, 0.5], "design.n": [20, 50, 100, 300, 2000]}
 _DEFAULT_AXES = {
     "effect.hypothesis": ["cmd", "ldd"],
     "covariance": ["cs", "dex", "rs"],

@@ -126,8 +126,8 @@ def calibration_notes(calibration: Calibration) -> list[str]:
     if measured := summary.measured(outcomes):
         noise = summary.allowance(measured)
         notes.append(
-            '"Within" allows for Monte Carlo error: 1.96 standard errors of simulated power, which here is up '
-            f"to {fixed(noise)}."
+            '"Within" allows for Monte Carlo error: 1.96 standard errors of simulated power, which here is '
+            f"up to {fixed(noise)}."
             + (f" That hides errors of {CLOSE}; use more replicates." if noise > 1.5 * CLOSE else "")
         )
     if outcomes:
@@ -141,9 +141,9 @@ def scope(calibration: Calibration) -> str:
         f"a Wald power of {percent(min(targets), None)}" if len(targets) == 1 else "its target Wald power"
     )
     return (
-        f"{count(len(calibration.outcomes), 'cell')} of {count(calibration.replicates, 'replicate')}, with seed "
-        f"{calibration.seed}. Each cell's effect is set for {target}. An error is predicted less simulated "
-        "power, so a positive one promises too much."
+        f"{count(len(calibration.outcomes), 'cell')} of {count(calibration.replicates, 'replicate')}, with "
+        f"seed {calibration.seed}. Each cell's effect is set for {target}. An error is predicted less "
+        "simulated power, so a positive one promises too much."
     )
 
 

@@ -1,4 +1,4 @@
-"""The calibration as a document: the summary's tables, with figures, the worst cells, and how to repeat it."""
+"""The calibration as a document: its tables and figures, the worst cells, and how to repeat it."""
 
 import shlex
 from collections.abc import Sequence

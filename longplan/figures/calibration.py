@@ -1,6 +1,7 @@
 """The figures of a calibration: a point for each cell."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from simulate.calibration import Outcome
 from simulate.calibration_summary import CLOSE, METHODS, TESTS, grouped
 
 _MOST_TICKS = 7
+_SMALL: dict[str, Any] = {"markersize": 3, "alpha": 0.7, "markeredgewidth": 0}
 
 
 def _scatter(axes: Axes, outcomes: Sequence[Outcome], x: list[float], y: list[float]) -> None:
@@ -21,7 +23,7 @@ def _scatter(axes: Axes, outcomes: Sequence[Outcome], x: list[float], y: list[fl
     step = max(np.log(max(x) / min(x)), 1.0) / 55
     for position, (name, look) in enumerate(zip(series, style.SERIES, strict=False)):
         nudge = np.exp(step * (position - (len(series) - 1) / 2))
-        options = look.points | {"markersize": 3, "alpha": 0.7, "markeredgewidth": 0}
+        options = look.points | _SMALL
         axes.plot(nudge * np.array(x)[names == name], np.array(y)[names == name], label=name, **options)
     axes.set_xscale("log")
     ticks: list[float] = []

@@ -14,11 +14,11 @@ from planner.table import Table
 
 
 class Changes(NamedTuple):
-    """The ways in which a fit can change a covariance, apart from its overall scale; only their span matters.
+    """How a fit can change a covariance, apart from its overall scale; only their span matters.
 
-    With ``of_effects``, R is white noise and the ``matrices`` are changes in D, of shape (changes, 2, 2). Their
-    span must not depend on the origin of time. Otherwise D is 0 and they are changes in R, of shape (changes,
-    visits, visits).
+    With ``of_effects``, R is white noise and the ``matrices`` are changes in D, of shape (changes, 2, 2),
+    whose span must not depend on the origin of time. Otherwise D is 0 and they are changes in R, of shape
+    (changes, visits, visits).
     """
 
     matrices: Floats
