@@ -1,7 +1,7 @@
 """`longplan pilot` on a large CSV file, against lme4's fit of random slopes alone.
 
 Run ``python -m benchmarks.pilot [ROWS]``. longplan's time covers reading the file, all three fits and the
-plan; lme4's covers its one fit, and not the reading. Each run has a process of its own and one core.
+plan; lme4's covers its one fit, and not the reading. Times are CPU seconds, each run in a process of its own.
 """
 
 import json
@@ -34,9 +34,9 @@ def peak():
     return int(found[1]) / 1024 if found else float("nan")
 
 run("example:pilot")
-before, start = peak(), time.perf_counter()
+before, start = peak(), time.process_time()
 fit = run(sys.argv[1])["fits"]["rs"]
-print(json.dumps([time.perf_counter() - start, peak() - before, fit["log_likelihood"]]))
+print(json.dumps([time.process_time() - start, peak() - before, fit["log_likelihood"]]))
 """
 # Time is centred and scaled, without which lme4 is slower and may not converge. That changes the restricted
 # likelihood by log(scale) for each of the two columns that hold time.
@@ -45,7 +45,8 @@ suppressMessages(library(lme4))
 d <- read.csv(commandArgs(TRUE)[1])
 d$t <- (d$time - mean(d$time)) / sd(d$time)
 control <- lmerControl(calc.derivs = FALSE)
-seconds <- system.time(m <- lmer(outcome ~ t * exposed + (t | id), d, control = control))[["elapsed"]]
+used <- system.time(m <- lmer(outcome ~ t * exposed + (t | id), d, control = control))
+seconds <- used[["user.self"]] + used[["sys.self"]]
 cat(sprintf("[%f, %f]", seconds, as.numeric(logLik(m)) - 2 * log(sd(d$time))))
 """
 

@@ -15,6 +15,8 @@ def pilot_columns(
 ) -> list[str]:
     """The columns of a data file, each as `pilot` takes it: its name, or its number if it has no unique name.
 
+    ``sheet`` and ``header`` are as in `pilot`.
+
     Examples
     --------
     >>> import longplan as lp

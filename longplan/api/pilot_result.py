@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from longplan.api.pilot_options import checked_wish
 from longplan.api.result import Result
 from longplan.documents.blocks import Block
-from longplan.documents.pilot import effect_warning, pilot_blocks, study_comments
+from longplan.documents.pilot import effect_warning, missed_visits_note, pilot_blocks, study_comments
 from longplan.files.data.reading import PilotData
 from longplan.files.study_file import study_text
 from planner.study import Study
@@ -77,7 +77,7 @@ class PilotResult(Result):
 
     @property
     def notes(self) -> list[str]:
-        return [*self._data.warnings, self._effect_warning(self._proposal), *self._remarks]
+        return [*self._warnings, self._effect_warning(self._proposal), *self._remarks]
 
     def study(
         self,
@@ -168,8 +168,13 @@ class PilotResult(Result):
         return n_by_structure(self._estimates, self._proposal)
 
     @property
+    def _warnings(self) -> list[str]:
+        return [*self._data.warnings, *self._estimates.warnings]
+
+    @property
     def _remarks(self) -> list[str]:
-        return [*self._data.notes, *self._estimates.notes, *self._bootstrap_notes]
+        missed = missed_visits_note(self._estimates.schedule)
+        return [*self._data.notes, *self._estimates.notes, *missed, *self._bootstrap_notes]
 
     def _effect_warning(self, proposal: Proposal) -> str:
         tested = replace(self._wish, hypothesis=proposal.study.effect.hypothesis).tested

@@ -8,12 +8,13 @@ from longplan.documents.numbers import count, fixed, number, percent, series
 from planner.covariance import STRUCTURES
 from simulate.pilot.fits import PilotFit
 from simulate.pilot.proposal import STAND_IN_N, Proposal
+from simulate.pilot.schedule import Schedule
 
 if TYPE_CHECKING:
     from longplan.api.pilot_result import PilotResult
 
 READINGS = {
-    "common": "common",
+    "common": "common, at one time for everyone",
     "first-visit": "common, at each person's first visit",
     "staggered": "staggered",
     "entry-age": "staggered, from the entry ages",
@@ -32,7 +33,7 @@ FRACTIONS = {
 
 
 def _pairs(values: dict[str, float]) -> str:
-    return ", ".join(f"{name}={number(value)}" for name, value in values.items())
+    return ", ".join(f"{name}={number(value).replace(',', '')}" for name, value in values.items())
 
 
 def _share(value: float | None) -> str:
@@ -51,12 +52,10 @@ def effect_warning(proposal: Proposal, fit: PilotFit, tested: str) -> str:
     """That a pilot's effect is a noisy thing to plan on, in the terms of this one."""
     value, margin = fit.coefficients[tested], 1.96 * fit.se[tested]
     low, high = number(value - margin, 3), number(value + margin, 3)
-    noise = (
-        f"A pilot's effect is a noisy thing to plan on: this one is {number(value, 3)}, with a 95% interval "
-        f"of {low} to {high}."
-    )
+    estimate = f"{number(value, 3)}, with a 95% interval of {low} to {high}"
     if proposal.source == "stated":
-        return f"The plan is for the effect that you gave. {noise}"
+        return f"The plan is for your effect. The pilot's own, a noisy thing to plan on, is {estimate}."
+    noise = f"A pilot's effect is a noisy thing to plan on: this one is {estimate}."
     remedy = "Give the smallest effect that would matter with --effect, or in the study file."
     if proposal.source == "pilot":
         return f"The plan is for the pilot's own effect. {noise} {remedy}"
@@ -64,6 +63,16 @@ def effect_warning(proposal: Proposal, fit: PilotFit, tested: str) -> str:
         f"The plan is for a stand-in, the effect that about {STAND_IN_N:,} people detect, since the pilot's "
         f"own is too near 0 for any likely study. {noise} {remedy}"
     )
+
+
+def missed_visits_note(schedule: Schedule) -> list[str]:
+    if schedule.missed <= 0.005:
+        return []
+    return [
+        f"People missed {percent(schedule.missed, 0)} of the visits before their last. The plan counts "
+        "dropout, but not these. To see their cost, simulate with --set "
+        f"simulation.missed_visits={schedule.missed:.2f}."
+    ]
 
 
 def _data_facts(result: "PilotResult") -> Iterator[tuple[str, str]]:
@@ -94,7 +103,7 @@ def _fit_table(result: "PilotResult") -> Table:
         row("Log-likelihood", lambda fit: fixed(fit.log_likelihood, 2)),
         row("AIC above the best", lambda fit: fixed(fit.aic - best.aic, 1)),
         *([label, *(number(fit.coefficients[name]) for fit in fits)] for name, label in COEFFICIENTS.items()),
-        row("Its standard error", lambda fit: number(fit.se["exposed:time"])),
+        row("Standard error of that", lambda fit: number(fit.se["exposed:time"])),
         *([label, *(_share(fit.fractions(over)[name]) for fit in fits)] for name, label in FRACTIONS.items()),
         row("N for the plan's effect", lambda fit: count(result._sizes[fit.structure])),
     ]
@@ -141,10 +150,11 @@ def pilot_blocks(result: "PilotResult") -> list[Block]:
     return [
         Heading(study.title, 1),
         Facts(list(_data_facts(result))),
-        *(Callout(warning, warning=True) for warning in result._data.warnings),
+        *(Callout(warning, warning=True) for warning in result._warnings),
         Heading(f"Fits by {result._estimates.method.upper()}"),
         Paragraph(f"{result.best.upper()} has the lowest AIC. The structures are: {names}."),
         _fit_table(result),
+        Paragraph("The fitted covariances, as a study file states them:"),
         Facts(list(_covariances(result))),
         Heading("Plan"),
         Callout(answer),
@@ -189,15 +199,9 @@ def study_comments(result: "PilotResult", proposal: Proposal) -> tuple[str, dict
         if schedule.even
         else ["To search over the number of visits, put repeats and follow_up in place of times."]
     )
-    if schedule.missed >= 0.005:
-        design.append(
-            f"People who were seen again missed {percent(schedule.missed, 0)} of their visits, which the "
-            "plan does not count. To see the cost, simulate with --set "
-            f"simulation.missed_visits={schedule.missed:.2f}."
-        )
     optional = {
-        "design": "\n".join(design),
+        "design": "\n".join([*design, *missed_visits_note(schedule)]),
         "dropout": _dropout_comment(result) if study.dropout.happens else "",
     }
-    warnings = [f"Warning: {warning}" for warning in result._data.warnings]
+    warnings = [f"Warning: {warning}" for warning in result._warnings]
     return "\n".join([header, *warnings]), comments | {name: text for name, text in optional.items() if text}

@@ -11,13 +11,15 @@ from planner.settings import Labels
 from simulate.pilot.diagnostics import Profile, mean_paths, profiles
 from simulate.pilot.estimates import Estimates
 from simulate.pilot.fits import CANDIDATES
+from simulate.pilot.schedule import significant
 
 # The groups have the first two looks.
 LOOKS = dict(zip(CANDIDATES, SERIES[2:], strict=False))
+LONGEST_NAME, MOST_TICKS = 18, 8
 
 
 def _short(text: str) -> str:
-    return text if len(text) <= 30 else text[:29] + "…"
+    return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 1] + "…"
 
 
 def _means(axes: Axes, estimates: Estimates, structure: str, levels: tuple[str, str]) -> None:
@@ -64,6 +66,9 @@ def pilot_figure(estimates: Estimates, structure: str, labels: Labels, levels: t
     correlations.set(xlabel=f"Time between visits{unit}", ylabel="Correlation")
     correlations.set_ylim(min(correlations.get_ylim()[0], 0.7), 1)
     correlations.set_xlim(left=0)
+    if estimates.schedule.even and len(times := estimates.schedule.times) <= MOST_TICKS:
+        for axes in (means, variances, correlations):
+            axes.set_xticks(times, [f"{significant(time, 3):g}" for time in times])
     key.set_axis_off()
     style: dict[str, Any] = {
         "frameon": False,

@@ -1,7 +1,11 @@
 """How much the plan owes to the luck of the pilot: the covariance refitted to resamples of its people.
 
-The effect and the design are held, so only the variances' uncertainty is counted. A resample whose unit
-variance is c times the plan's needs c times the people, and at the plan's N has the power
+The effect and the design are held, so only the variances' uncertainty is counted. The pilot stands to the
+truth as a resample stands to the pilot: a resample with 1/c times the pilot's unit variance speaks for a
+truth with c times it. This is the basic bootstrap on the log scale. The resamples' own percentiles would
+repeat a small pilot's tendency to understate a variance, and promise more power than it gives.
+
+A truth of c times the unit variance needs c times the people, and at the plan's N has the power
 Φ((z_α + z_power)/√c − z_α). Scaling the plan's own N and power keeps their small-sample correction.
 """
 
@@ -20,7 +24,7 @@ from planner.power import critical_z
 from planner.sizing import first_passing
 from simulate.pilot.estimates import Estimates
 from simulate.pilot.fits import covariance_of, fit_block
-from simulate.pilot.packing import factorisation_work, resampled
+from simulate.pilot.packing import matrix_sizes, resampled
 from simulate.pilot.proposal import Proposal
 
 LEVEL = 0.95
@@ -39,11 +43,11 @@ class Uncertainty:
     samples, failed
         The resamples drawn, and those of them that could not be fitted and are left out.
     n_low, n_high
-        The 95% percentile interval of the N that is needed.
+        The 95% interval of the N that is needed.
     expected_power, expected_power_mcse
         The mean power at the plan's N, and its Monte Carlo standard error.
     power_low, power_high
-        The 95% percentile interval of that power.
+        The 95% interval of that power.
     n_assured
         The N whose mean power reaches the target.
     """
@@ -65,7 +69,7 @@ def default_samples(estimates: Estimates, structure: str) -> int:
     cohort = estimates.cohort
     affordable = DEFAULT_CELLS // cohort.outcome.size
     if structure == "dex":
-        affordable = min(affordable, DEFAULT_FACTORISATION // factorisation_work(cohort))
+        affordable = min(affordable, DEFAULT_FACTORISATION // int((matrix_sizes(cohort) ** 3).sum()))
     return min(DEFAULT_SAMPLES, affordable // FEWEST_SAMPLES * FEWEST_SAMPLES)
 
 
@@ -81,7 +85,7 @@ def _draws(estimates: Estimates, samples: int, seed: int) -> Iterator[Ints]:
 
 
 def variance_ratios(estimates: Estimates, proposal: Proposal, samples: int, seed: int) -> Floats:
-    """Each fitted resample's unit variance over the plan's."""
+    """The plan's unit variance over each fitted resample's."""
     study, structure = proposal.study, proposal.structure
     repeats, variances = study.required_repeats(), []
     for people in _draws(estimates, samples, seed):
@@ -89,7 +93,7 @@ def variance_ratios(estimates: Estimates, proposal: Proposal, samples: int, seed
         for index in np.flatnonzero(fits.usable).tolist():
             covariance = estimates.covariance(structure, covariance_of(fits, index))
             variances.append(unit_variance(dataclasses.replace(study, covariance=covariance), repeats))
-    return np.array(variances) / unit_variance(study, repeats)
+    return unit_variance(study, repeats) / np.array(variances)
 
 
 def bootstrap(estimates: Estimates, proposal: Proposal, *, samples: int, seed: int) -> Uncertainty | None:
@@ -105,8 +109,9 @@ def bootstrap(estimates: Estimates, proposal: Proposal, *, samples: int, seed: i
         return ndtr(shift * np.sqrt(n / proposal.n / ratios) - critical)
 
     planned = powers(proposal.n)
-    n_low, n_high = (max(2, math.ceil(n)) for n in proposal.n * np.quantile(ratios, tails))
-    power_low, power_high = np.quantile(planned, tails).tolist()
+    # At rank (samples + 1) × level, a quantile leaves the right share outside however few the samples.
+    n_low, n_high = (max(2, math.ceil(n)) for n in proposal.n * np.quantile(ratios, tails, method="weibull"))
+    power_low, power_high = np.quantile(planned, tails, method="weibull").tolist()
     return Uncertainty(
         samples=samples,
         failed=samples - len(ratios),

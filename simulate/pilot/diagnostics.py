@@ -33,13 +33,6 @@ def _ratio(total: Floats, count: Floats | Ints, fewest: int = FEWEST) -> Floats:
     return np.divide(total, count, out=np.full(total.shape, np.nan), where=count >= fewest)
 
 
-def _fitted_means(estimates: Estimates, structure: str) -> Floats:
-    data, timeline = estimates.data, estimates.timeline
-    intercept, slope, difference, divergence = estimates.fits[structure].coefficients.values()
-    time = (timeline.entry - timeline.entry.mean())[data.person] + timeline.elapsed
-    return intercept + slope * time + data.exposed[data.person] * (difference + divergence * time)
-
-
 def mean_paths(estimates: Estimates, structure: str) -> list[MeanPath]:
     """The unexposed, then the exposed."""
     data, visits = estimates.data, len(estimates.schedule.times)
@@ -52,7 +45,7 @@ def mean_paths(estimates: Estimates, structure: str) -> list[MeanPath]:
     observed = means(data.outcome)
     se = np.sqrt(means((data.outcome - observed[cell]) ** 2, 2) / np.maximum(counts - 1, 1))
     groups = [
-        values.reshape(2, visits) for values in (observed, se, means(_fitted_means(estimates, structure)))
+        values.reshape(2, visits) for values in (observed, se, means(estimates.fitted_means(structure)))
     ]
     return [MeanPath(*group) for group in zip(*groups, strict=True)]
 
@@ -60,14 +53,15 @@ def mean_paths(estimates: Estimates, structure: str) -> list[MeanPath]:
 def _implied(estimates: Estimates, structure: str) -> Floats:
     """Σ averaged over the entry times. It is quadratic in them, so two points give the average exactly."""
     covariance, sd = estimates.covariance(structure), estimates.entry["sd"]
-    return sum(covariance.sigma(estimates.schedule.times, entry) for entry in (-sd, sd)) / np.float64(2)  # type: ignore[return-value]
+    younger, older = (covariance.sigma(estimates.schedule.times, entry) for entry in (-sd, sd))
+    return (younger + older) / 2
 
 
 def profiles(estimates: Estimates, structure: str) -> tuple[Profile, Profile]:
     """Variances by visit and correlations by lag, of the residuals about one structure's fitted means."""
     data, schedule = estimates.data, estimates.schedule
     residuals, seen = np.zeros((2, len(schedule.times), data.people))
-    residuals[schedule.visit, data.person] = data.outcome - _fitted_means(estimates, structure)
+    residuals[schedule.visit, data.person] = data.outcome - estimates.fitted_means(structure)
     seen[schedule.visit, data.person] = 1
     products, squares, pairs = residuals @ residuals.T, residuals**2 @ seen.T, seen @ seen.T
     implied = {name: _implied(estimates, name) for name in estimates.fits}

@@ -2,17 +2,30 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from planner.arrays import Floats
 from planner.covariance import STRUCTURES, Covariance
 from planner.errors import InputError
 from simulate.measurements import Cohorts
-from simulate.pilot.fits import CANDIDATES, CLOSE_AIC, PilotFit, fit_structure, planned_covariance
+from simulate.pilot.fits import (
+    AIC_ROUNDING,
+    CANDIDATES,
+    CLOSE_AIC,
+    PilotFit,
+    fit_structure,
+    planned_covariance,
+)
+from simulate.pilot.misfit import misfit_warnings
 from simulate.pilot.observations import Observations
 from simulate.pilot.packing import pack
 from simulate.pilot.schedule import Schedule, read_schedule, significant
 from simulate.pilot.timeline import Timeline, read_timeline
+
+# Under this share of the variance within people, the outcome is a formula and not a measurement.
+NO_ERROR = 1e-7
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,22 @@ class Estimates:
         return planned_covariance(structure, values or self.fits[structure].covariance, lag, digits)
 
     @property
+    def time(self) -> Floats:
+        """Each row's time, from the mean entry time."""
+        entry = self.timeline.entry
+        return (entry - entry.mean())[self.data.person] + self.timeline.elapsed
+
+    def fitted_means(self, structure: str) -> Floats:
+        """Each row's mean under a structure's fit."""
+        intercept, slope, difference, divergence = self.fits[structure].coefficients.values()
+        time, exposed = self.time, self.data.exposed[self.data.person]
+        return intercept + slope * time + exposed * (difference + divergence * time)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return list(misfit_warnings(self.data, self.time, self.data.outcome - self.fitted_means(self.best)))
+
+    @property
     def notes(self) -> list[str]:
         return [self.timeline.note, *self._schedule_notes(), *self._fit_notes()]
 
@@ -71,13 +100,11 @@ class Estimates:
 
     def _fit_notes(self) -> Iterator[str]:
         best = self.fits[self.best]
-        rivals = [
-            f.structure.upper() for f in self.fits.values() if f is not best and f.aic - best.aic < CLOSE_AIC
-        ]
-        if rivals:
+        close = [fit for fit in self.fits.values() if fit.aic - best.aic <= CLOSE_AIC + AIC_ROUNDING]
+        if rivals := [fit.structure.upper() for fit in close if fit is not best]:
             yield (
                 f"The data cannot tell {self.best.upper()} from {' or '.join(rivals)}: their AICs differ by "
-                f"less than {CLOSE_AIC:g}. The one that needs the most people is the cautious choice."
+                f"{CLOSE_AIC:g} or less. The one that needs the most people is the cautious choice."
             )
         for name in CANDIDATES:
             if name not in self.fits:
@@ -110,7 +137,7 @@ def estimate(data: Observations, *, entry: str = "auto", method: str = "reml") -
     timeline = read_timeline(data, entry)
     cohort = pack(data, timeline)
     fits = {name: fit for name in CANDIDATES if (fit := fit_structure(cohort, name, method))}
-    if not fits:
+    if not fits or ("cs" in fits and fits["cs"].covariance["correlation"] > 1 - NO_ERROR):
         raise InputError(
             "No covariance structure could be fitted. The data may be too few, or the outcome an exact "
             "function of time. Check the columns that were named.",

@@ -13,6 +13,8 @@ from simulate.pilot.schedule import significant
 CANDIDATES = ("cs", "dex", "rs")
 # Structures whose AIC is within this of the best are as well supported (Burnham and Anderson).
 CLOSE_AIC = 2.0
+# A DEX fit with no damping is CS with one more parameter, so exactly 2 behind: rounding must not decide that.
+AIC_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ MAX_ROWS = 5_000_000
 MAX_VISITS = 400
 # People × the most visits of anyone: the size of the padded arrays that are fitted.
 MAX_CELLS = 20_000_000
-# Sets of visit times × visits³. The damped exponential factorises a matrix for each set, at every step.
+# The damped exponential holds and factorises a matrix for each set of visit times, at every step. Over the
+# sets, the sum of visits² measures its memory, and that of visits³ its time.
+MAX_MATRIX_CELLS = 20_000_000
 MAX_FACTORISATION = 1_000_000_000
 MAX_BOOTSTRAP = 100_000

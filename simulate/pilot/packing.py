@@ -5,7 +5,7 @@ import numpy as np
 from planner.arrays import Ints
 from planner.errors import InputError
 from simulate.measurements import Cohorts
-from simulate.pilot.limits import MAX_CELLS, MAX_FACTORISATION
+from simulate.pilot.limits import MAX_CELLS, MAX_FACTORISATION, MAX_MATRIX_CELLS
 from simulate.pilot.observations import Observations
 from simulate.pilot.timeline import Timeline
 
@@ -29,25 +29,27 @@ def pack(data: Observations, timeline: Timeline) -> Cohorts:
         times[0, slot, data.person] = timeline.elapsed
     entry = (timeline.entry - timeline.entry.mean())[None] if timeline.staggered else None
     cohort = Cohorts(data.exposed[None], entry, times, outcome, None if seen.all() else seen)
-    if (work := factorisation_work(cohort)) > MAX_FACTORISATION:
+    sizes = matrix_sizes(cohort)
+    if (sizes**2).sum() > MAX_MATRIX_CELLS or (sizes**3).sum() > MAX_FACTORISATION:
         raise InputError(
-            f"The data have {work // visits**3:,} different sets of visit times, of up to {visits} visits. "
-            f"The damped exponential's work grows as sets × visits³, whose limit is {MAX_FACTORISATION:,}. "
-            "Round the times to a schedule, average over longer periods, or use a random sample of the "
-            "people.",
+            f"The data have {len(sizes):,} different sets of visit times, of up to {sizes.max()} visits, and "
+            "the damped exponential needs a matrix for each. Over the sets, visits² may add up to "
+            f"{MAX_MATRIX_CELLS:,} and visits³ to {MAX_FACTORISATION:,}. Round the times to a schedule, "
+            "average over longer periods, or use a random sample of the people.",
             "data",
         )
     return cohort
 
 
-def factorisation_work(cohort: Cohorts) -> int:
-    """The number of different sets of visit times × visits³."""
-    if not cohort.scheduled:
-        return cohort.people * cohort.visits**3
+def matrix_sizes(cohort: Cohorts) -> Ints:
+    """The number of visits in each different set of visit times."""
     if cohort.seen is None:
-        return cohort.visits**3
+        return np.full(1 if cohort.scheduled else cohort.people, cohort.visits)
+    counts = cohort.seen[0].sum(axis=0)
+    if not cohort.scheduled:
+        return counts
     patterns = np.ascontiguousarray(np.packbits(cohort.seen[0], axis=0).T)
-    return len(np.unique(patterns.view(f"V{patterns.shape[1]}"))) * cohort.visits**3
+    return counts[np.unique(patterns.view(f"V{patterns.shape[1]}"), return_index=True)[1]]
 
 
 def resampled(cohort: Cohorts, people: Ints) -> Cohorts:

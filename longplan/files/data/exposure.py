@@ -1,5 +1,6 @@
 """The exposure's two levels, and which of them is the exposed."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +18,10 @@ OBVIOUS = (
     ("n", "y"),
     ("false", "true"),
     ("f", "t"),
-    ("unexposed", "exposed"),
-    ("not exposed", "exposed"),
+    ("never", "ever"),
 )
+# As in "non-smoker" beside "smoker", and "unexposed" beside "exposed".
+NEGATION = "(?:non|not|no|never|un)[-_ ]?"
 
 
 def _key(cell: object) -> str:
@@ -92,6 +94,9 @@ def _obvious(levels: list[Level]) -> Level | None:
         for pair in OBVIOUS:
             if set(pair) == set(names):
                 return levels[names.index(pair[1])]
+        for level, name, other in zip(levels, names, names[::-1], strict=True):
+            if name and re.fullmatch(NEGATION + re.escape(name), other):
+                return level
     return None
 
 

@@ -106,6 +106,10 @@ def _locate(
     if named:
         at = max(named, key=lambda i: (asked_for(head[i][1]), i))
         return head[at][1], head[at][0]
+    # So it is if a word heads a first column of figures, whatever the user calls the columns.
+    firsts = [row[0] for _, row in head[first:]]
+    if first == 0 and 0 in shape.figures and is_word(firsts[0]) and not any(map(is_word, firsts[1:])):
+        return head[0][1], head[0][0]
     # Rows with many empty cells may come before the first full one.
     while first and not spaced and not shape.is_prose(head[first - 1][1]):
         first -= 1

@@ -47,6 +47,21 @@ class Layout:
         return {piece for piece in pieces if not re.fullmatch(r"[\d\s,:.-]*", piece)}
 
 
+def _range(table: Table, ends: Sequence[str], option: str) -> list[int]:
+    """Both ends are names, or both are numbers: a wide table's columns may have numbers for names."""
+    indices = [table.find(end, option) for end in ends]
+    numbered = [int(end) - 1 for end in ends if end.isdecimal() and 0 < int(end) <= len(table.names)]
+    if len(numbered) == 2 and numbered != indices:
+        if all(end in table.names for end in ends):
+            raise InputError(
+                f"In --{option}, {ends[0]} and {ends[1]} could be the columns' names or their numbers. List "
+                "every column's name, with commas between.",
+                option,
+            )
+        indices = numbered
+    return list(range(min(indices), max(indices) + 1))
+
+
 def _several(table: Table, text: str, option: str) -> list[int]:
     """The columns of "a,b,c", of a range "a:c" or "3-6", or of a pattern "y*"."""
     if table.matches(text):
@@ -54,8 +69,7 @@ def _several(table: Table, text: str, option: str) -> list[int]:
     if "," in text:
         return [index for piece in text.split(",") for index in _several(table, piece.strip(), option)]
     if ends := re.fullmatch(r"(.+):(.+)", text) or re.fullmatch(r"(\d+)-(\d+)", text):
-        first, last = sorted(table.find(end, option) for end in ends.groups())
-        return list(range(first, last + 1))
+        return _range(table, ends.groups(), option)
     like = [i for i, name in enumerate(table.names) if name and fnmatchcase(folded(name), folded(text))]
     return like or [table.find(text, option)]
 

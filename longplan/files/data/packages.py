@@ -28,6 +28,7 @@ FORMATS = (
     Format("SAS", rb"\x00{12}\xc2\xea\x81\x60", "read_sas7bdat", "observation"),
     Format("SAS", rb"HEADER RECORD\*{7}LIB", "read_xport", "observation"),
 )
+STATA_PERIODS = {"%tw": 52, "%tm": 12, "%tq": 4, "%th": 2}
 
 
 def format_of(opening: bytes) -> Format | None:
@@ -61,6 +62,15 @@ def _codes(ranges: list[dict[str, Any]]) -> str:
     return ", ".join(" to ".join(dict.fromkeys([text_of(r["lo"]), text_of(r["hi"])])) for r in ranges)
 
 
+def _dated(series: pd.Series, display: str | None) -> Any:
+    """The cells, with Stata's counts of weeks, months, quarters or half-years since 1960 turned to dates."""
+    per_year = STATA_PERIODS.get((display or "")[:3])
+    if per_year is None or series.dtype.kind not in "iuf":
+        return _cells(series)
+    days = series.clip(-200 * per_year, 200 * per_year) * (365.25 / per_year)
+    return _cells(pd.Timestamp("1960-01-01") + pd.to_timedelta(days, "D"))
+
+
 def package_table(path: Path, form: Format) -> Table:
     """The table of a statistical package. What the file declares to be missing is read as missing."""
     declarations = {"user_missing": True} if form.reader == "read_sav" else {}
@@ -71,7 +81,8 @@ def package_table(path: Path, form: Format) -> Table:
     def read(indices: list[int]) -> Body:
         frame, _ = _load(path, form, usecols=[names[i] for i in indices])
         check_row_count(len(frame))
-        return Body([_cells(frame[names[i]]) for i in indices], np.arange(1, len(frame) + 1))
+        cells = [_dated(frame[names[i]], about.original_variable_types.get(names[i])) for i in indices]
+        return Body(cells, np.arange(1, len(frame) + 1))
 
     return Table(
         names,

@@ -8,12 +8,12 @@ import numpy as np
 
 from longplan.files.data.exposure import Exposure, read_exposure
 from longplan.files.data.layout import Layout, columns_of
-from longplan.files.data.missing_codes import suspicions, without_codes
+from longplan.files.data.missing_codes import stray_times, suspicions, wild_values, without_codes
 from longplan.files.data.numbers import Notation, read_numbers
 from longplan.files.data.people import People
 from longplan.files.data.sources import open_table
 from longplan.files.data.table import Column, check_row_count, listed
-from longplan.files.data.times import DAYS_IN, Times, read_times, shared_times
+from longplan.files.data.times import DAYS_IN, Times, read_times, shared_times, unit_named_in
 from planner.arrays import Bools, Floats
 from planner.errors import InputError
 from simulate.pilot.observations import Observations
@@ -103,7 +103,10 @@ def _refuse_repeats(people: People, column: Column, times: Floats, used: Bools) 
 def _times(columns: dict[str, list[Column]], layout: Layout, notation: Notation, account: Account) -> Times:
     if columns["time"]:
         times = read_times(columns["time"], notation, layout.time_unit, layout.dates)
-        account.warnings += [] if times.dated else suspicions(columns["time"], times.values, outliers=False)
+        account.warnings += [
+            *times.warnings,
+            *suspicions(columns["time"], times.values, stray_times(times.values)),
+        ]
     else:
         times = shared_times(columns["outcome"], layout.times, layout.time_unit)
     account.notes += times.notes
@@ -126,11 +129,13 @@ def _entry_ages(
     column: Column, people: People, notation: Notation, unit: str | None, account: Account
 ) -> Floats:
     """Each person's age at entry, in the unit of time."""
-    years = read_numbers([column], notation)
-    account.warnings += suspicions([column], years, outliers=True)
+    ages, own_unit = read_numbers([column], notation), unit_named_in([column.name]) or "years"
+    account.warnings += suspicions([column], ages, wild_values(ages, people.of_row))
     hint = "" if unit else " If time is in another unit, give --time-unit."
-    account.notes.append(f"The entry age was taken to be in years, and the time in {unit or 'years'}.{hint}")
-    return people.constant(column, years[0], AGE_CHANGES) * (DAYS_IN["years"] / DAYS_IN[unit or "years"])
+    account.notes.append(
+        f"The entry age was taken to be in {own_unit}, and the time in {unit or 'years'}.{hint}"
+    )
+    return people.constant(column, ages[0], AGE_CHANGES) * (DAYS_IN[own_unit] / DAYS_IN[unit or "years"])
 
 
 def _usable(needed: dict[str, Floats], ids: Column, account: Account) -> Bools:
@@ -162,7 +167,6 @@ def read_pilot(data: object, layout: Layout) -> PilotData:
     people, notation = _identified(columns, layout, account), Notation.of(table, layout.decimal)
 
     outcome = read_numbers(columns["outcome"], notation)
-    account.warnings += suspicions(columns["outcome"], outcome, outliers=True)
     times = _times(columns, layout, notation, account)
     time, person = np.broadcast_to(times.values, outcome.shape), np.broadcast_to(people.of_row, outcome.shape)
     exposure, exposed = _exposed(columns["exposure"][0], people, layout, account)
@@ -174,6 +178,7 @@ def read_pilot(data: object, layout: Layout) -> PilotData:
     used = _usable(needed, columns["id"][0], account)
     _refuse_repeats(people, columns["id" if account.wide else "time"][0], time, used)
     outcome[~used] = np.nan
+    account.warnings += suspicions(columns["outcome"], outcome, wild_values(outcome, person))
     with _in_the_users_terms(columns, account):
         observations = Observations.gather(
             person.ravel(), time.ravel(), outcome.ravel(), exposed == 1, ages, times.dated

@@ -13,7 +13,7 @@ from studies import lung
 import longplan as lp
 from longplan.cli import main
 from longplan.files.data.sources import EXAMPLE_PATH
-from simulate.pilot import estimates
+from simulate.pilot import estimates, packing
 
 EXPORTED = {"id": "id", "time": "time", "outcome": "outcome", "exposure": "exposed"}
 TABLE = frame(60)
@@ -162,7 +162,7 @@ def test_no_share_is_taken_of_a_baseline_mean_near_0():
 
 
 def test_boundary_fits_and_close_rivals_are_told():
-    # Every person has the same fitted slope, so the slope variance must be estimated at 0.
+    # People's slopes are made more alike than chance allows. DEX is then CS, and exactly 2 behind in AIC.
     table = frame(30, slope_sd=0)
     own = table.groupby("id").apply(lambda rows: np.polyfit(rows.time, rows.y, 1)[0])
     result = pilot(table.assign(y=table.y - own[table.id].to_numpy() * (table.time - 1.5) * 0.9))
@@ -189,13 +189,54 @@ def test_the_bootstrap_is_that_of_the_variance_of_peoples_own_slopes():
     result = pilot(table, structure="rs", effect=0.1, bootstrap=samples)
     slopes = np.polyfit(np.arange(4), table.y.to_numpy().reshape(100, 4).T, 1)[0].reshape(50, 2)
     draws = np.random.default_rng(9).integers(50, size=(2, 50_000, 50))
-    ratios = sum(slopes[draws[k], k].var(axis=1) for k in (0, 1)) / slopes.var(axis=0).sum()
+    ratios = slopes.var(axis=0).sum() / sum(slopes[draws[k], k].var(axis=1) for k in (0, 1))
     powers = stats.norm.cdf((1.96 + stats.norm.ppf(result.to_dict()["plan"]["power"])) / ratios**0.5 - 1.96)
     found = result.to_dict()["bootstrap"]
     assert found["expected_power"] == pytest.approx(powers.mean(), abs=4 * powers.std() / samples**0.5)
     for name, level in (("n_low", 0.025), ("n_high", 0.975)):
         below = np.mean(result.n * ratios <= found[name])
         assert below == pytest.approx(level, abs=4 * (0.025 * 0.975 / samples) ** 0.5)
+
+
+def test_a_small_pilot_expects_less_power_than_its_plan_and_asks_for_more_people():
+    found = pilot(frame(20, slope_sd=0.5), structure="rs", effect=0.1, bootstrap=400).to_dict()
+    plan, spread = found["plan"], found["bootstrap"]
+    assert spread["expected_power"] < plan["power"] - 4 * spread["expected_power_mcse"]
+    assert spread["n_low"] < plan["n"] < spread["n_assured"] < spread["n_high"]
+
+
+@pytest.mark.parametrize(
+    ("outcome", "warning"),
+    [
+        (TABLE.y, None),
+        (TABLE.y + 2 * (TABLE.time - 1.5) ** 2, "paths bend"),
+        (np.exp(TABLE.y), "skewed"),
+        ((TABLE.y > 9).astype(int), "only two values"),
+    ],
+)
+def test_data_that_the_model_suits_badly_are_warned_of(outcome, warning):
+    result = pilot(TABLE.assign(y=outcome))
+    for text in (" ".join(result.notes), str(result), result.study_text().replace("# ", "")):
+        found = {
+            sign for sign in ("paths bend", "skewed", "only two values") if sign in " ".join(text.split())
+        }
+        assert found == {warning} - {None}
+
+
+def test_an_outcome_with_no_error_is_refused():
+    with pytest.raises(lp.InputError, match="exact function of time"):
+        pilot(TABLE.assign(y=TABLE.id + TABLE.time))
+
+
+def test_irregular_data_are_limited_by_their_own_work_before_any_fit(monkeypatch):
+    table = pd.concat([frame(59), frame(1, range(30)).assign(id=99)])
+    table["time"] += np.random.default_rng(0).uniform(0, 0.5, len(table))
+    monkeypatch.setattr(packing, "MAX_FACTORISATION", work := 59 * 4**3 + 30**3)
+    assert pilot(table).participants == 60
+    monkeypatch.setattr(packing, "MAX_FACTORISATION", work - 1)
+    monkeypatch.delattr(estimates, "fit_structure")
+    with pytest.raises(lp.InputError, match="60 different sets of visit times, of up to 30 visits"):
+        pilot(table)
 
 
 def test_the_result_does_not_depend_on_the_order_of_the_rows():
@@ -211,7 +252,10 @@ def test_the_figure_shows_the_datas_own_means_variances_and_correlations():
     residuals = TABLE.y - [np.polyval(lines[k], t) for k, t in zip(TABLE.group, TABLE.time, strict=True)]
     residuals = residuals.to_numpy().reshape(60, 4)
     assert variances.lines[0].get_ydata() == pytest.approx((residuals**2).mean(axis=0))
-    assert correlations.lines[0].get_ydata()[-1] == pytest.approx(np.corrcoef(residuals.T)[0, 3], abs=1e-3)
+    # Like the variances, the correlations are about the fitted means, and not each visit's own.
+    first, last = residuals[:, 0], residuals[:, 3]
+    longest = first @ last / np.sqrt((first @ first) * (last @ last))
+    assert correlations.lines[0].get_ydata()[-1] == pytest.approx(longest)
     assert [line.get_label()[:2] for line in correlations.lines[1:]] == ["CS", "DE", "RS"]
 
 
@@ -256,3 +300,13 @@ def test_names_with_markup_or_line_breaks_stay_text():
     result = pilot(TABLE.rename(columns={"group": name}), exposure=2)
     assert "cost" not in tomllib.loads(result.study_text())
     assert "<b>" not in result._repr_html_()
+
+
+def test_names_and_levels_that_look_like_code_stay_text_in_every_output(tmp_path):
+    name, level = "=A1{{7*7}}$\\x$", "<i>$_{$</i>"
+    table = TABLE.assign(group=TABLE.group.map({0: "no", 1: level})).rename(columns={"y": name})
+    result = pilot(table, outcome=name, exposed=level, output=tmp_path / "a.toml", figure=tmp_path / "a.svg")
+    assert lp.load(tmp_path / "a.toml").labels.outcome == name
+    assert name in str(result)
+    assert name in result._repr_html_()
+    assert "<i>" not in result._repr_html_() + (tmp_path / "a.svg").read_text()

@@ -147,7 +147,7 @@ def test_likely_codes_are_warned_of_and_can_be_named(code):
 
 def test_an_ordinary_99_is_no_code_and_a_slipped_point_is_flagged():
     assert read(TABLE.assign(y=(TABLE.y * 10).round().mask(TABLE.index == 2, 99))).warnings == []
-    assert "far from all" in read(TABLE.assign(y=TABLE.y.mask(TABLE.index == 2, 1034))).warnings[0]
+    assert "far from the other" in read(TABLE.assign(y=TABLE.y.mask(TABLE.index == 2, 1034))).warnings[0]
 
 
 def test_a_code_for_one_column_spares_the_others():
@@ -158,3 +158,70 @@ def test_a_code_for_one_column_spares_the_others():
 def test_entry_ages_are_converted_to_the_unit_of_time():
     found = read(TABLE.assign(age=TABLE.id + 30), entry_age="age", time_unit="months")
     assert sorted(found.observations.entry_age) == pytest.approx(12 * np.arange(31, 43))
+
+
+def test_a_value_that_is_wild_only_for_its_person_is_flagged():
+    table = TABLE.assign(y=TABLE.y + 10 * TABLE.id)
+    assert read(table).warnings == []
+    assert "(index label 5)" in read(table.assign(y=table.y.mask(table.index == 5, 80))).warnings[0]
+
+
+def test_a_mistyped_year_is_flagged_and_a_late_visit_that_all_attend_is_not():
+    dates = DAYS.dt.strftime("%Y-%m-%d").mask(TABLE.index == 6, "2109-03-01")
+    assert '"2109-03-01" (index label 6)' in read(TABLE.assign(time=dates)).warnings[0]
+    assert read(TABLE.assign(time=TABLE.time.replace(3, 52))).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("labels", "unit"),
+    [
+        (["Baseline", "Week 4", "Week 8", "Week 12"], "weeks"),
+        (["baseline_arm_1", "month_4_arm_1", "month_8_arm_1", "month_12_arm_1"], "months"),
+        (["T0", "T4", "T8", "T12"], None),
+    ],
+)
+def test_times_and_their_unit_from_labels(labels, unit):
+    found = read(TABLE.assign(time=TABLE.time.map(dict(enumerate(labels)))))
+    assert rows_of(found.observations) == expected_rows(TABLE.assign(time=4 * TABLE.time))
+    assert found.time_unit == unit
+
+
+@pytest.mark.parametrize("labels", [["Baseline", "Day 0", "Day 7", "Day 9"], ["0 m", "6 m", "1 y", "2 y"]])
+def test_labels_that_leave_the_times_in_doubt_are_refused(labels):
+    with pytest.raises(InputError, match="labels of one pattern"):
+        read(TABLE.assign(time=TABLE.time.map(dict(enumerate(labels)))))
+
+
+def test_units_in_the_columns_names_convert_the_entry_age():
+    table = TABLE.rename(columns={"time": "day"}).assign(age_weeks=30)
+    assert read(table, time="day", entry_age="age_weeks").observations.entry_age == pytest.approx(210)
+
+
+def test_calendar_years_and_statas_months_are_dates_and_not_ages(tmp_path):
+    assert read(TABLE.assign(time=TABLE.time + 2001 + TABLE.id)).observations.dated
+    monthly = TABLE.assign(time=pd.to_datetime({"year": 2001 + TABLE.time, "month": TABLE.id, "day": 1}))
+    monthly.to_stata(path := tmp_path / "a.dta", convert_dates={"time": "tm"}, write_index=False)
+    found = read(path).observations
+    assert found.dated
+    assert found.time - found.time[found.first_row][found.person] == pytest.approx(TABLE.time.to_numpy())
+
+
+def test_value_labels_show_the_exposed_and_cast_doubt_on_coded_times(tmp_path):
+    labels = {"group": {1: "Smoker", 2: "Non-smoker"}, "time": {0: "entry", 1: "6 m", 2: "1 y", 3: "5 y"}}
+    table = TABLE.assign(group=2 - TABLE.group).astype({"time": int})
+    table.to_stata(path := tmp_path / "a.dta", value_labels=labels, write_index=False)
+    found = read(path)
+    assert rows_of(found.observations) == expected_rows(TABLE)
+    assert '3 is "5 y"' in found.warnings[0]
+
+
+def test_a_wide_table_with_numbers_for_names(tmp_path):
+    def wide(names, **options):
+        table = TABLE.pivot(index=["id", "group"], columns="time", values="y").set_axis(names, axis=1)
+        table.to_csv(path := tmp_path / "a.csv")
+        return rows_of(read(path, time=None, **options).observations)
+
+    assert wide([0, 1, 2, 3], outcome="3-6") == wide([0, 1, 2, 3], outcome="0:3") == expected_rows(TABLE)
+    assert wide([8, 9, 10, 11], id=1, exposure=2, outcome="3-6", times="0,1,2,3") == expected_rows(TABLE)
+    with pytest.raises(InputError, match="names or their numbers"):
+        wide([0, 3, 6, 9], outcome="3-6")

@@ -1,0 +1,56 @@
+"""Signs that straight lines with normal errors describe a pilot badly, so that its variances mislead."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtri
+
+from planner.arrays import Floats, Ints
+from simulate.pilot.observations import Observations
+
+SKEWED = 1.5
+# A bend is worth a word if it holds this share of the variation within people, and is significant at 0.1%.
+BEND_SHARE, BEND_LEVEL = 0.1, 0.001
+
+
+def _about_means(values: Floats, groups: Ints) -> Floats:
+    return values - (np.bincount(groups, values) / np.maximum(np.bincount(groups), 1))[groups]
+
+
+def _bend(data: Observations, time: Floats, residuals: Floats) -> float:
+    """The share of the variation about straight lines, within people, that a parabola for each group removes.
+
+    It is 0 unless significant. The test is on each person's own contribution, so it holds for any covariance.
+    """
+    scaled = (time - time.mean()) / time.std()
+    line, curve, rest = (_about_means(values, data.person) for values in (scaled, scaled**2, residuals))
+    removed = total = statistic = 0.0
+    for group in (data.exposed[data.person], ~data.exposed[data.person]):
+        x = line[group]
+        bend, y = (v[group] - x * (x @ v[group]) / (x @ x) for v in (curve, rest))
+        total += float(y @ y)
+        own = np.bincount(data.person[group], bend * y)
+        if bend @ bend > 1e-9 * len(bend) and own.any():
+            removed += own.sum() ** 2 / (bend @ bend)
+            statistic += own.sum() ** 2 / (own @ own)
+    return removed / total if statistic > chdtri(2, BEND_LEVEL) else 0.0
+
+
+def misfit_warnings(data: Observations, time: Floats, residuals: Floats) -> Iterator[str]:
+    """``time`` and ``residuals``, about the fitted means, have the shape (rows,)."""
+    if ((data.outcome == data.outcome.min()) | (data.outcome == data.outcome.max())).all():
+        yield (
+            "The outcome has only two values. longplan plans for a continuous outcome, so this plan is no "
+            "guide to a logistic analysis."
+        )
+    elif abs(skew := np.mean((residuals - residuals.mean()) ** 3) / residuals.std() ** 3) > SKEWED:
+        yield (
+            f"The outcome is skewed about the fitted means (skewness {skew:.1f}), so a few values rule the "
+            "variances. If they are real, consider another scale for the outcome, such as its logarithm."
+        )
+    if (share := _bend(data, time, residuals)) > BEND_SHARE:
+        yield (
+            f"The mean paths bend: curves would remove {share:.0%} of the variation within people about the "
+            "straight lines. The fits count that as noise. Look at the figure (--figure), and consider "
+            "another scale for time."
+        )
