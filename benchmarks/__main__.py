@@ -1,0 +1,31 @@
+"""Print the machine, the versions, and the tables of the benchmarks named, or of all."""
+
+import os
+import platform
+import re
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+BENCHMARKS = ("simulation", "planning", "pilot")
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    found = info.exists() and re.search(r"model name\s*: (.*)", info.read_text())
+    return found[1] if found else platform.processor()
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(BENCHMARKS):
+        sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
+    versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "mcpower"))
+    print(f"{processor()}, {os.cpu_count()} cores; Python {platform.python_version()}, {versions}")
+    for name in names or BENCHMARKS:
+        print(f"\n## {name.capitalize()}\n", flush=True)
+        import_module(f"benchmarks.{name}").main()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
