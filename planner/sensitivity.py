@@ -6,7 +6,13 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from planner.correlation import Spread, matched
-from planner.covariance import STRUCTURES, CovarianceMatrix, RandomSlopes
+from planner.covariance import (
+    Autoregressive,
+    CompoundSymmetry,
+    CovarianceMatrix,
+    DampedExponential,
+    RandomSlopes,
+)
 from planner.errors import InputError
 from planner.power import predict
 from planner.sizing import smallest_n
@@ -105,23 +111,23 @@ def _correlations(study: Study) -> Iterator[Variation]:
 
 
 def _shapes(study: Study) -> Iterator[tuple[str, Changes, str]]:
-    """For each other structure: what is held, in words and as keys, and the key that is left to match."""
+    """Each other structure in words, the keys of it that are held, and the key that is left to match."""
     repeats = study.required_repeats()
     lag = float(study.design.visit_times(repeats)[-1] / repeats)
-    yield "", {"structure": "cs"}, "correlation"
-    yield f", damping {DAMPING:g}", {"structure": "dex", "damping": DAMPING, "lag": lag}, "correlation"
-    yield "", {"structure": "ar1", "lag": lag}, "correlation"
+    yield CompoundSymmetry.description, {"structure": "cs"}, "correlation"
+    damped = {"structure": "dex", "damping": DAMPING, "lag": lag}
+    yield f"{DampedExponential.description}, damping {DAMPING:g}", damped, "correlation"
+    yield Autoregressive.description, {"structure": "ar1", "lag": lag}, "correlation"
     for share in SLOPE_RELIABILITIES:
         shape = {"structure": "rs", "slope_reliability": share, "reliability_repeats": repeats}
-        yield f", slope reliability {share:g}", shape, "reliability"
+        yield f"random slopes of reliability {share:g}", shape, "reliability"
 
 
 def _structures(study: Study) -> Iterator[Variation]:
     assumption = "Covariance structure"
     yield assumption, study.covariance.description, {}
-    for held, shape, free in _shapes(study):
+    for words, shape, free in _shapes(study):
         if shape["structure"] != study.covariance.structure and (table := matched(study, shape, free)):
-            words = STRUCTURES[shape["structure"]].description + held
             yield assumption, words, {"covariance": table, "analysis.structure": None}
 
 

@@ -28,6 +28,7 @@ def _time_label(study: Study) -> str:
 
 
 def _people(axes: Axes, group: Group) -> None:
+    followed = any(len(times) > 1 for times, _ in group.people)
     for person, (times, outcomes) in enumerate(group.people):
         marked = len(times) <= MOST_MARKED_VISITS
         axes.plot(
@@ -35,7 +36,7 @@ def _people(axes: Axes, group: Group) -> None:
             outcomes,
             color=style.GREY,
             alpha=0.75,
-            linewidth=0.6,
+            linewidth=0.6 if followed else 0,
             marker="o" if marked else "",
             markersize=2 if len(times) > 1 else 3,
             label="One simulated person" if person == 0 else None,

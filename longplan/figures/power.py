@@ -32,21 +32,6 @@ def plan_figure(plan: Plan) -> Figure:
     return drawers.get(plan.question, size_figure)(plan)
 
 
-def _power_axis(axes: Axes, target: float) -> None:
-    axes.set(ylabel="Power", ylim=(0, 1.03))
-    style.as_percent(axes.yaxis)
-    axes.axhline(target, **style.REFERENCE)
-    axes.annotate(
-        f"target {percent(target, None)}",
-        (0, target),
-        xycoords=axes.get_yaxis_transform(),
-        xytext=(4, 2),
-        textcoords="offset points",
-        fontsize=8.5,
-        color=style.GREY,
-    )
-
-
 def _whole_numbers(axes: Axes) -> None:
     axes.xaxis.set_major_locator(
         MaxNLocator(10 if axes.get_xlim()[1] < 1000 else 6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
@@ -60,21 +45,17 @@ def _mark(axes: Axes, x: float, y: float, label: str) -> None:
 
 def _curves(plan: Plan, curve: Curve, height: float = 3.6) -> tuple[Figure, Axes]:
     figure, (axes,) = style.new_figure(height=height)
-    _power_axis(axes, plan.asked.analysis.power)
+    axes.set(ylabel="Power", ylim=(0, 1.03))
+    style.as_percent(axes.yaxis)
     for method, look in style.PREDICTIONS.items():
         # In a large study the three coincide: the solid line is a wide pale band, so that the dashes show.
         band: dict[str, Any] = (
             {"zorder": 1.9, "linewidth": 4, "alpha": 0.45} if look.dashes == "solid" else {}
         )
         axes.plot(curve.values, curve.power(method), label=style.PREDICTION_NAMES[method], **look.line | band)
+    target = plan.asked.analysis.power
+    axes.axhline(target, label=f"Target: {percent(target, None)}", **style.REFERENCE)
     return figure, axes
-
-
-def _finished(figure: Figure) -> Figure:
-    style.legend_below(
-        figure, 4 if len(figure.axes[0].get_legend_handles_labels()[0]) <= 4 else 3, across=True
-    )
-    return figure
 
 
 def size_figure(plan: Plan, simulated: "Mapping[int, Measure] | None" = None) -> Figure:
@@ -91,7 +72,8 @@ def size_figure(plan: Plan, simulated: "Mapping[int, Measure] | None" = None) ->
     axes.set_xlabel("Participants in all, N")
     axes.set_xlim(left=0)
     _whole_numbers(axes)
-    return _finished(figure)
+    style.legend_below(figure, 3, across=True)
+    return figure
 
 
 def repeats_figure(plan: Plan) -> Figure:
@@ -101,7 +83,8 @@ def repeats_figure(plan: Plan) -> Figure:
     _mark(axes, plan.repeats, plan.power, f"Plan: r = {count(plan.repeats)}")
     axes.set_xlabel(f"{REPEATS_LABEL}, with {count(plan.n)} participants")
     _whole_numbers(axes)
-    return _finished(figure)
+    style.legend_below(figure, 3, across=True)
+    return figure
 
 
 def effect_figure(plan: Plan) -> Figure:
@@ -110,7 +93,8 @@ def effect_figure(plan: Plan) -> Figure:
     _mark(axes, abs(plan.coefficient), plan.power, f"Detectable: {number(abs(plan.coefficient), 3)}")
     axes.set_xlabel(style.wrapped(effect_label(plan.asked), 80))
     axes.set_xlim(left=0)
-    return _finished(figure)
+    style.legend_below(figure, 3, across=True)
+    return figure
 
 
 def optimum_figure(best: Plan) -> Figure:
@@ -145,4 +129,5 @@ def optimum_figure(best: Plan) -> Figure:
     style.with_commas(size.yaxis)
     _whole_numbers(size)
     figure.align_ylabels()
-    return _finished(figure)
+    style.legend_below(figure, 3, across=True)
+    return figure

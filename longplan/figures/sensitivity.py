@@ -28,8 +28,10 @@ def sensitivity_figure(plan: Plan, cases: Sequence[Case]) -> Figure:
         if chosen:
             axes.plot(*zip(*chosen, strict=True), label=label, clip_on=False, zorder=3, **look.points)
     powers = [case.power for _, case in placed]
-    axes.hlines([row for row, _ in placed], plan.power, powers, color=style.VERMILION, linewidth=1)
-    axes.axvline(target, label=f"Target, {percent(target, None)}", linestyle="dashed", **style.REFERENCE)
+    places = [row for row, _ in placed]
+    axes.hlines(places, 0, 1, color=style.PALE, linewidth=0.6, zorder=0.5)
+    axes.hlines(places, plan.power, powers, color=style.VERMILION, linewidth=1)
+    axes.axvline(target, label=f"Target: {percent(target, None)}", linestyle="dashed", **style.REFERENCE)
     axes.set_yticks(range(len(rows)), [row if isinstance(row, str) else _words(row) for row in rows])
     for tick, row in zip(axes.get_yticklabels(), rows, strict=True):
         tick.set_fontweight("bold" if isinstance(row, str) else "normal")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from longplan.documents.numbers import count
+from longplan.documents.numbers import count, number
 from longplan.documents.units import effect_label
 from longplan.figures import style
 from simulate.histogram import estimate_histogram
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def _power_panel(axes: Axes, result: "SimulationResult") -> None:
     promised, tolerance = result.plan.power, result.study.simulation.tolerance
     band = (max(promised - tolerance, 0), min(promised + tolerance, 1))
-    within = f"{style.PREDICTION_NAMES[result.method]} ± tolerance"
+    within = f"{style.PREDICTION_NAMES[result.method]} ± {number(100 * tolerance)}-point tolerance"
     axes.axvspan(*band, color=style.PALE, linewidth=0, zorder=0, label=within)
     for row, (method, predicted) in enumerate(result.predicted.to_dict().items()):
         axes.plot(predicted, row, clip_on=False, **style.PREDICTIONS[method].points)

@@ -61,8 +61,8 @@ def participants(findings: Findings, figures: Figures) -> Iterator[Block]:
     yield Heading("Power and the number of participants")
     text = (
         "Power is predicted in three ways. Wald's is the usual large-sample formula, and Lachin's is the "
-        "same with N − 1 in place of N. The finite-sample prediction is the power of the test that will really be "
-        "run, averaged over the cohorts that could be recruited."
+        "same with N − 1 in place of N. The finite-sample prediction is the power of the test that will "
+        "really be run, averaged over the cohorts that could be recruited."
     )
     unlucky, median = (power_text(power) for power in findings.plan.power_quantiles.values())
     if unlucky != median:

@@ -1,0 +1,204 @@
+"""Whole reports, read back from their files."""
+
+import base64
+import html
+import json
+import re
+import tomllib
+from xml.etree import ElementTree
+
+import docx
+import pytest
+from markdown_it import MarkdownIt
+from matplotlib.figure import Figure
+from studies import lung, small
+
+import longplan as lp
+from longplan.cli import main
+from longplan.documents.blocks import Callout, Code, Heading, Picture, Table
+
+TITLE = "=1+1 <script>alert(1)</script> {{ 7 * 7 }} {% raw %} *a* $\\frac{a$"
+LABELS = {"outcome": "$\\nope{$ <b>x</b>", "exposure": "=A1 {{ 6 }}", "time_unit": "$^$ <i>days"}
+COSTS = {"cost__first_visit": 10, "cost__ratio": 5, "design__max_repeats": 8}
+
+
+def quick(study, **options):
+    return lp.report(study, **{"replicates": 4, "seed": 1, "workers": 1, "progress": False} | options)
+
+
+def of_kind(report, kind):
+    return [block for block in report.blocks() if isinstance(block, kind)]
+
+
+def callouts(report):
+    return " ".join(block.text for block in of_kind(report, Callout))
+
+
+@pytest.fixture(scope="module")
+def told():
+    return []
+
+
+@pytest.fixture(scope="module")
+def report(told):
+    study = small(title=TITLE, labels=LABELS)
+    return quick(study, replicates=1000, progress=lambda done, total: told.append((done, total)))
+
+
+def test_the_answer_and_the_verdict_come_first_and_the_means_to_repeat_it_last(report):
+    title, answer, verdict, _, paragraph = (block.text for block in report.blocks()[:5])
+    assert (title, paragraph) == (TITLE, report.paragraph)
+    assert answer == "By the Wald formula, 20 participants with 3 visits after baseline have 80.7% power."
+    assert verdict.startswith("Overstated") and report.blocks()[2].warning
+    assert [block.text for block in of_kind(report, Heading) if block.text != "Notes"][1:] == [
+        "Sample-size paragraph",
+        "The design",
+        "Power and the number of participants",
+        "Power and the number of visits",
+        "If an assumption is wrong",
+        "If the study departs from the plan",
+        "The simulation",
+        *("Aims", "Data generation", "Estimand", "Methods", "Performance", "Diagnostics"),
+        "To repeat this report",
+    ]
+
+
+def test_its_simulation_is_that_of_simulate(report):
+    alone = lp.simulate(small(), replicates=1000, seed=1, workers=1, cross_check=0)
+    assert report.simulation.to_frame().equals(alone.to_frame())
+
+
+def test_simulated_points_lie_on_the_exact_curve_and_are_the_ones_drawn(report):
+    points = {point["n"]: point for point in report.to_dict()["simulated_power"]}
+    assert len(points) >= 5 and 20 in points
+    # Here the finite-sample prediction is exact, but for fits on a boundary, which matter only at tiny N.
+    for n in (n for n in points if n >= 10):
+        power = points[n]["power"]
+        exact = lp.power(small(design__n=n)).predicted.finite
+        assert power["estimate"] == pytest.approx(exact, abs=4 * power["mcse"])
+    (drawn,) = report.plot().axes[0].containers
+    assert drawn[0].get_xydata().tolist() == [[n, p["power"]["estimate"]] for n, p in points.items()]
+
+
+def test_one_count_of_progress_rises_to_its_total(report, told):
+    done, totals = zip(*told, strict=True)
+    assert list(done) == sorted(done) and set(totals) == {done[-1]} and done[-1] > 10_000
+
+
+def test_every_picture_is_a_matplotlib_figure_by_name(report):
+    assert {block.name: block.figure for block in of_kind(report, Picture)} == report.figures
+    assert len(report.figures) == 6 and all(isinstance(f, Figure) for f in report.figures.values())
+
+
+def test_a_user_s_words_stay_text_in_the_page_and_its_figures(report, tmp_path):
+    page = report.save(tmp_path / "r.html").read_text(encoding="utf-8")
+    assert not re.search("<(script|b|i)>", page)
+    assert html.unescape(re.search("<h1>(.*)</h1>", page)[1]) == TITLE
+    assert report.paragraph in html.unescape(page)
+    sources = re.findall(r'(?:src|href)="([^,"]*),?([^"]*)"', page)
+    assert [kind for kind, _ in sources] == ["data:image/svg+xml;base64"] * 6
+    drawn = " ".join(ElementTree.fromstring(base64.b64decode(html.unescape(sources[0][1]))).itertext())
+    assert all(label in drawn for label in LABELS.values())
+
+
+def test_word_and_markdown_have_the_same_words_tables_and_figures(report, tmp_path):
+    document = docx.Document(report.save(tmp_path / "r.docx"))
+    texts = [paragraph.text for paragraph in document.paragraphs]
+    assert texts[0] == TITLE and report.paragraph in texts and len(document.inline_shapes) == 6
+    grids = [[[cell.text for cell in row.cells] for row in table.rows] for table in document.tables]
+    assert all([list(table.header), *table.rows] in grids for table in of_kind(report, Table))
+
+    source = report.save(tmp_path / "r.md").read_text(encoding="utf-8")
+    page = MarkdownIt("commonmark").enable("table").render(source)
+    assert not re.search("<(script|b|i)>", page)
+    assert f"<h1>{TITLE}</h1>" in html.unescape(page) and report.paragraph in html.unescape(page)
+    assert page.count("<table>") == len(of_kind(report, Table))
+    assert {path.stem for path in (tmp_path / "r-figures").iterdir()} == set(report.figures)
+
+
+def test_the_study_file_in_a_report_repeats_it_though_its_seed_was_drawn():
+    first = quick(small(design__n=None, title=TITLE), seed=None)
+    study = lp.Study.from_dict(tomllib.loads(of_kind(first, Code)[-1].text))
+    assert lp.report(study, workers=1, progress=False).to_dict() == first.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("changes", "answer", "figures"),
+    [
+        (
+            {"design__repeats": 0, "design__spacing": None, "design__n": None},
+            # 1/0.16 × (1.96 + 0.8416)²/1.25² = 31.4
+            "80% power takes 32 participants with one visit each",
+            "paths power sensitivity simulation",
+        ),
+        (
+            {"design__repeats": None, "design__spacing": None, "design__times": [0, 1, 2, 7]} | COSTS,
+            "20 participants with 3 visits after baseline have 80.7% power",
+            "paths covariance power sensitivity simulation",
+        ),
+        (
+            {"effect__coefficient": None},
+            # 2.8016 × √(0.625/3.2)
+            "80% power for a difference of 1.238",
+            "paths covariance power repeats sensitivity simulation",
+        ),
+        (
+            {"design__repeats": None, "design__n": None, "cost__budget": 280} | COSTS,
+            # 23 people at 12 each, whose means have variance 0.75: Φ(1.25 × √(23 × 0.16/0.75) − 1.96)
+            "budget of 280 is 79.1%, from 23 participants with 1 visit after baseline",
+            "paths covariance power optimum sensitivity simulation",
+        ),
+    ],
+    ids=["one visit", "listed times", "effect", "budget"],
+)
+def test_what_is_left_out_is_solved_for_and_drawn(changes, answer, figures):
+    report = quick(small(**changes))
+    assert answer in callouts(report)
+    assert [block.name for block in of_kind(report, Picture)] == figures.split()
+    json.dumps(report.to_dict(), allow_nan=False)
+
+
+def test_a_design_over_budget_is_shown_the_best_within_it():
+    text = callouts(quick(small(cost__budget=280, **COSTS)))
+    assert "exceeds the budget of 280. The most power within it is 79.1%, from 23 participants with 1" in text
+    assert "leave design.n and design.repeats out" in text
+
+
+def test_a_study_too_large_to_simulate_is_reported_as_unchecked():
+    report = quick(lung("cs", design__n=9_000_000))
+    assert report.simulation is None and "This study was not simulated" in callouts(report)
+    assert ">99.9% power" in report.paragraph and "has not been checked by simulation" in report.paragraph
+    assert "100.0%" not in str(report)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("r.pdf", "ending"), ("old.html", "exists"), ("a/r.md", "folder")]
+)
+def test_a_bad_output_is_refused_before_any_work(tmp_path, name, cause):
+    (tmp_path / "old.html").write_text("kept")
+    with pytest.raises(lp.InputError, match=cause):
+        quick(small(), output=tmp_path / name, progress=lambda *_: pytest.fail("The run started."))
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
+
+
+@pytest.mark.parametrize("after", [0, 20], ids=["main run", "side runs"])
+def test_ctrl_c_leaves_no_report(tmp_path, after):
+    def interrupt(done, total):
+        if done > after:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        quick(small(), output=tmp_path / "r.html", progress=interrupt)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_command_writes_the_report_and_gives_the_same_numbers(tmp_path, capsys):
+    path = tmp_path / "r.docx"
+    path.touch()
+    command = ["report", "example:rare-exposure", "-o", str(path), "--replicates", "4", "--seed", "1"]
+    assert main(command) == 2
+    assert main([*command, "--workers", "1", "--force", "--json"]) == 0
+    expected = quick(lp.load("example:rare-exposure")).to_dict()
+    assert json.loads(capsys.readouterr().out) == json.loads(json.dumps(expected)) | {"output": str(path)}
+    texts = [paragraph.text for paragraph in docx.Document(path).paragraphs]
+    assert expected["paragraph"] in texts
