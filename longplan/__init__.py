@@ -1,5 +1,8 @@
 """Plan an observational longitudinal study, and check the plan by simulation.
 
+The public interface is the names of this module, with the attributes and methods that their docstrings and
+the manual describe. Anything else, in the packages ``planner`` and ``simulate`` too, may change.
+
 Examples
 --------
 >>> import longplan as lp

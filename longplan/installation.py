@@ -16,5 +16,5 @@ def check_not_hidden() -> None:
             culprit = found.parent if spec.submodule_search_locations else found
             raise ImportError(
                 f"{culprit} hides longplan's own package called {name}, so longplan cannot start. "
-                f"Rename it (to my_{culprit.name}, say), or run Python from another folder."
+                f"Rename it: to my_{culprit.name}, say."
             )

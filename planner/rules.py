@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -129,7 +130,7 @@ class Text(Rule):
             raise Refused
         if re.search("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", value):
             raise Refused
-        return " ".join(value.split())
+        return unicodedata.normalize("NFC", " ".join(value.split()))
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@ Each key is declared once, with its rule and its meaning. Checking, the commente
 form all read that declaration.
 """
 
+import inspect
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, Field, dataclass, field, fields
 from functools import cache
 from typing import Any, ClassVar, Self
 
@@ -77,6 +78,17 @@ class Table:
     """Base of the study's parts. Making one checks it, and reports all its problems together."""
 
     table: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        """Add the keys to the docstring, so that ``help`` says what each means."""
+        keys = {**cls.__dataclass_fields__, **vars(cls)}
+        entries = [
+            f"{name}\n    {value.metadata['meaning']}: {value.metadata['rule'].allowed}"
+            for name, value in keys.items()
+            if isinstance(value, Field) and value.metadata
+        ]
+        if cls.__doc__ and entries:
+            cls.__doc__ = "\n".join([inspect.cleandoc(cls.__doc__), "", "Parameters", "-" * 10, *entries])
 
     def __post_init__(self) -> None:
         if problems := self._fill(dict(vars(self))):

@@ -21,7 +21,7 @@ class Result(ABC):
 
     @abstractmethod
     def blocks(self) -> list[Block]:
-        """The content that people read, before it is laid out as text or HTML."""
+        """The content that people read, before it is laid out as text or HTML. Its form may change."""
 
     def __str__(self) -> str:
         return render(self.blocks())

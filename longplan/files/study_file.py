@@ -57,9 +57,10 @@ def load(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = Non
     except InputError as error:
         changed = {standard_name(key) for key in changes or {}}
         lines = {} if name.lower().startswith(PREFIX) else key_lines(text)
+        lines = {key: line for key, line in lines.items() if key not in changed}
         raise InputError(
-            Problem(p.key, f"Line {lines[p.key]}: {p.message}") if p.key in lines.keys() - changed else p
-            for p in error.problems
+            Problem(p.key, f"Line {lines[p.key]}: {p.message}") if p.key in lines else p
+            for p in sorted(error.problems, key=lambda p: lines.get(p.key, 0))
         ) from None
 
 

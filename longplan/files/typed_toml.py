@@ -18,7 +18,8 @@ from planner.table import shown, standard_name
 _HEADING = re.compile(r"\s*\[\s*([^\W\d][^\[\],]*?)\s*\]\s*(#.*)?")
 _ASSIGNMENT = re.compile(r"\s*([^\W\d][\w .-]*)=(.*)")
 _QUOTED = re.compile(r"""["“”„«]((?:(?!["“”»]\s*#).)*)["“”»]\s*(?:#.*)?|['‘’‚](.*?)['‘’]\s*(?:#.*)?""")
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
+# What comes along with text that is copied from a page: invisible characters, and Markdown's fences.
+_DEBRIS = re.compile("[\u200b-\u200f\u2060\ufeff]|^```[a-z]*$", re.MULTILINE)
 # tomllib raises these for enormous integers and for brackets nested too deep, as well as for bad syntax.
 _UNREADABLE = (ValueError, RecursionError)
 
@@ -141,7 +142,7 @@ def _refuse_decimal_commas(lines: list[str]) -> None:
 
 
 def _mended_text(text: str) -> str:
-    lines = re.sub(r"[^\S\n\t]", " ", _INVISIBLE.sub("", text)).split("\n")
+    lines = re.sub(r"[^\S\n\t]", " ", _DEBRIS.sub("", text)).split("\n")
     _refuse_decimal_commas(lines)
     for statement in list(_statements(lines)):
         mended = f"{statement.name.replace(' ', '_')} = {_mended(statement.value)}".split("\n")
@@ -159,6 +160,8 @@ def _syntax_message(complaint: str, lines: list[str]) -> str:
         remedy = "It repeats a name that was given earlier. Keep one."
     elif re.fullmatch(r"[^=]*=\s*(#.*)?", line):
         remedy = "It has no value. Give one, or remove the line."
+    elif "=" not in line and "after a key" in complaint and len(re.findall(r"[,;\t]", line)) >= 3:
+        remedy = "It looks like a row of data. To make a study file from data, run: longplan pilot"
     elif "array" in complaint:
         remedy = "A list here or just above needs commas between its items and a closing ], as in [0, 2, 5]."
     else:

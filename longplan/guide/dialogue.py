@@ -1,7 +1,10 @@
 """Asking for a study's keys at a prompt, until each answer is allowed."""
 
 import re
+import sys
 from collections.abc import Mapping
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 from longplan.documents.blocks import Block, Callout, Heading, Paragraph
@@ -21,9 +24,16 @@ def section(title: str) -> None:
 
 
 def _answer(hint: str) -> str:
+    typed = sys.stdin is not None and sys.stdin.isatty()
+    if typed:
+        with suppress(ImportError):  # Importing it makes the arrow keys work. Windows has no need of it.
+            import_module("readline")
     try:
-        return input(f"  [{hint}] > " if hint else "  > ").strip()
-    except EOFError:
+        text = input(f"  [{hint}] > " if hint else "  > ").strip()
+    except KeyboardInterrupt:
+        print()
+        raise
+    except (EOFError, RuntimeError):  # The second is raised where there is no standard input at all.
         print()
         raise InputError(
             "The input ended before the last question, so nothing was written. To start without questions, "
@@ -31,6 +41,10 @@ def _answer(hint: str) -> str:
         ) from None
     except UnicodeDecodeError:
         raise InputError("An answer is not in the terminal's encoding, so nothing was written.") from None
+    if not typed:
+        # A terminal would have shown the answer, and ended the line.
+        print("".join(filter(str.isprintable, text)))
+    return text
 
 
 def ask(question: str, rule: Rule, default: Any = None, *, optional: bool = False) -> Any:

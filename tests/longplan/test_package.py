@@ -24,6 +24,11 @@ def test_public_names_exist_and_are_documented(name):
     assert getattr(lp, name).__doc__
 
 
+def test_help_on_a_part_of_the_study_explains_its_keys():
+    assert "prevalence\n    share of participants who are exposed: a number above 0" in lp.Design.__doc__
+    assert all(f"\n{key}\n" in lp.DampedExponential.__doc__ for key in ("variance", "damping", "lag"))
+
+
 def test_no_module_can_displace_a_public_name():
     assert not {module.name for module in pkgutil.iter_modules(lp.__path__)} & set(lp.__all__)
 

@@ -59,6 +59,11 @@ def test_bad_answers_are_explained_and_asked_again(new, capsys):
         assert complaint in " ".join(output.err.split())
 
 
+def test_piped_answers_are_shown_beside_their_questions(new, capsys):
+    new("Lungs|")
+    assert "[skip] > Lungs\nWhat do you measure" in capsys.readouterr().out
+
+
 def test_input_that_ends_early_writes_nothing(new, capsys):
     assert new("A title|") == 2
     assert "input ended" in capsys.readouterr().err

@@ -211,3 +211,27 @@ def test_examples_are_strict_toml_with_nothing_to_remark_on(name):
 )
 def test_examples_give_the_papers_sample_sizes(name, n):
     assert lp.sample_size(lp.load(f"example:{name}")).n == n
+
+
+def test_problems_come_in_the_order_of_their_lines(tmp_path):
+    path = tmp_path / "study.toml"
+    path.write_text(
+        '[covariance]\nstructure = "cs"\ncorrelation = 1\nvariance = 0\n'
+        '[effect]\nhypothesis = "ldd"\n[design]\nrepeats = 0\nprevalence = 79\n'
+    )
+    with pytest.raises(lp.InputError) as refusal:
+        lp.load(path)
+    assert [p.message.split(":")[0] for p in refusal.value.problems] == [f"Line {i}" for i in (3, 4, 8, 9)]
+
+
+def test_data_given_as_a_study_is_sent_to_pilot(tmp_path):
+    (path := tmp_path / "data.csv").write_text("id,exposed,time,outcome\n1,0,0,3.5\n")
+    with pytest.raises(lp.InputError, match="longplan pilot"):
+        lp.load(path)
+
+
+def test_a_study_pasted_from_a_page_with_its_accents_apart(tmp_path):
+    study = lp.load("example:rare-exposure", {"title": "\u00c9tude"})
+    text = lp.study_text(study).replace("\u00c9", "E\u0301")
+    (path := tmp_path / "study.toml").write_text(f"```toml\n{text}```\n", encoding="utf-8")
+    assert lp.load(path) == study
