@@ -1,9 +1,10 @@
 """Blocks on a Dask cluster. Dask runs a lost worker's tasks again, with the same results."""
 
+import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from typing import Any, TypeVar
@@ -36,6 +37,20 @@ def _without_logs() -> Iterator[None]:
         logger.setLevel(level)
 
 
+def _check_answers(address: str) -> None:
+    """Raise unless a scheduler answers in time. A client waits for ever on an open but silent port."""
+    from distributed import Security, rpc
+
+    async def ask() -> None:
+        async with rpc(address, connection_args=Security().get_connection_args("client")) as server:
+            if (await server.identity())["type"] != "Scheduler":
+                raise ConnectionError
+
+    # In a thread, since a notebook's own has an event loop already.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(asyncio.run, asyncio.wait_for(ask(), CONNECT_SECONDS)).result()
+
+
 @contextmanager
 def connected(scheduler: Any) -> Iterator[Any]:
     """A client of the scheduler at an address, closed afterwards; or the caller's own client, left open."""
@@ -57,6 +72,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
         )
     with _without_logs():
         try:
+            _check_answers(scheduler.strip())
             client = Client(scheduler.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # A bad address raises whatever its parser or transport happens to.
             raise _problem(

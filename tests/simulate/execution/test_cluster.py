@@ -95,11 +95,14 @@ def test_a_cluster_from_its_start_to_the_loss_of_its_scheduler(tmp_path, monkeyp
             lp.simulate(study, scheduler=dask.address, progress=at(1, dask.scheduler.kill), **OPTIONS)
 
 
-def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch, capsys):
+@pytest.mark.parametrize("port", ["closed", "open but silent"])
+def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch, capsys, port):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
     with socket.socket() as held:
-        # Bound but not listening: nobody else can take the port, and it refuses connections.
+        # While it is bound, nobody else can take the port.
         held.bind(("127.0.0.1", 0))
+        if port != "closed":
+            held.listen()
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
         assert main(["simulate", "example:rare-exposure", "--scheduler", address]) == 2
     err = capsys.readouterr().err
