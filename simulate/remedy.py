@@ -11,7 +11,7 @@ from simulate.measures import Measure
 # The finite-sample prediction explains a simulated power that it misses by no more than this, or than the
 # Monte Carlo error.
 EXPLAINED_GAP = 0.005
-_CONFIRM = "`longplan n --by-simulation`"
+_CONFIRM = '"longplan n --by-simulation"'
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,11 @@ from simulate.stress_set import scenarios
 # Places on the axis of N, as shares of its length. One this close to the plan's own N is left out.
 PLACES = (0.15, 0.3, 0.45, 0.625, 0.8, 0.95)
 CROWDED = 0.06
-# A side run has this many replicates, which give a power to about a point, unless they would hold more than so
-# many measurements. About twenty side runs are made, so at a twentieth each they cost what the main run does.
+# A side run has this many replicates, which give a power to about a point, unless they would hold more than
+# so many measurements. About twenty are made, so at a twentieth each they cost what the main run does.
 USUAL_REPLICATES = 2_000
+# An unstructured fit is slow however few the people.
+UNSTRUCTURED_REPLICATES = 500
 MOST_MEASUREMENTS = 30_000_000
 SMALLEST_SHARE = 0.05
 # With fewer, a power near 80% has an interval some 25 points wide, and says nothing.
@@ -45,7 +47,8 @@ def side_replicates(study: Study, replicates: int) -> int:
     if affordable < min(FEWEST_REPLICATES, replicates):
         return 0
     rounded = affordable - affordable % (100 if affordable >= 100 else 1)
-    return min(replicates, USUAL_REPLICATES, rounded)
+    unstructured = study.fitted_structure == "matrix" and study.analysis.fit != "known"
+    return min(replicates, UNSTRUCTURED_REPLICATES if unstructured else USUAL_REPLICATES, rounded)
 
 
 def _other_sizes(plan: Plan) -> list[Study]:

@@ -21,6 +21,10 @@ def test_side_runs_shrink_with_the_size_of_a_cohort(n, replicates, expected):
     assert side_replicates(lung(design__n=n), replicates) == expected
 
 
+def test_side_runs_are_shorter_where_an_unstructured_covariance_is_estimated():
+    assert side_replicates(small(analysis__structure="matrix"), 10_000) == 500
+
+
 def test_simulated_points_follow_the_exact_power_and_progress_runs_once_to_its_total():
     study, told = small(), []
     side = SideRuns(solvers.power(study), 400)
