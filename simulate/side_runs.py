@@ -43,6 +43,8 @@ def side_replicates(study: Study, replicates: int) -> int:
     It depends on the study alone, never on the clock, so that a seed always gives the same result.
     """
     measurements = study.required_n() * (study.required_repeats() + 1)
+    if study.fitted_structure in ("ar1", "dex") and study.analysis.fit != "known":
+        measurements += (study.required_repeats() + 1) ** 3 // 3  # What factorising the covariance is worth.
     affordable = int(max(MOST_MEASUREMENTS / measurements, SMALLEST_SHARE * replicates))
     if affordable < min(FEWEST_REPLICATES, replicates):
         return 0
