@@ -52,6 +52,7 @@ def _set_styles(document: Document) -> None:
         styles[name].font.color.rgb = RGBColor(0x1A, 0x1A, 0x1A)
     for name in ("Heading 1", "Heading 2", "Heading 3"):
         styles[name].paragraph_format.space_after = Pt(5)
+    styles["Title"].font.size = Pt(22)
     styles["Caption"].font.bold, styles["Caption"].font.size = False, Pt(9.5)
     _add_style(document, "Cell", size=9.5, space=1.5)
     _add_style(document, "Cell Heading", size=9.5, space=1.5, bold=True)
@@ -81,18 +82,18 @@ def _new_document(title: str) -> Document:
 def _column_widths(rows: Sequence[Sequence[str]], headed: bool) -> list[float]:
     """Inches for each column: enough for its longest word, and the rest shared by how much more it wants."""
     columns = list(zip(*rows, strict=True))
+    if not headed:
+        # Labels are bold, and are not wrapped to give a long sentence a little more room.
+        labels = min(max(0.3 + 0.09 * max(map(len, columns[0])), 1.6), WIDTH / 2)
+        return [labels, WIDTH - labels]
     needs = [3 + max((len(word) for cell in cells for word in cell.split()), default=0) for cells in columns]
     wants = [
-        max(need, 3 + len(cells[0]) // 2, *(3 + len(cell) for cell in cells[headed:]))
+        max(need, 3 + len(cells[0]) // 2, *(3 + len(cell) for cell in cells[1:]))
         for need, cells in zip(needs, columns, strict=True)
     ]
     spare = WIDTH * 14 - sum(needs)  # About 14 characters fit an inch.
     share = min(max(spare / max(sum(wants) - sum(needs), 1), 0), 1)
-    # A short label is not wrapped to give a long sentence a little more room.
-    sizes = [
-        want if want <= 30 and len(columns) == 2 else need + share * (want - need)
-        for need, want in zip(needs, wants, strict=True)
-    ]
+    sizes = [need + share * (want - need) for need, want in zip(needs, wants, strict=True)]
     return [WIDTH * size / sum(sizes) for size in sizes]
 
 
@@ -128,10 +129,12 @@ def _add_grid(
 
 def _add_picture(document: Document, picture: Picture) -> None:
     paragraph = document.add_paragraph()
-    paragraph.paragraph_format.keep_with_next = True
+    paragraph.paragraph_format.keep_with_next, paragraph.paragraph_format.space_before = True, Pt(10)
     width = Inches(min(picture.figure.get_figwidth(), WIDTH))
     shape = paragraph.add_run().add_picture(io.BytesIO(png(picture.figure)), width=width)
     shape._inline.docPr.set("descr", picture.caption)
+    # Without these LibreOffice indents the picture, and it overruns the margin.
+    shape._inline.attrib.update({"distL": "0", "distR": "0"})
     document.add_paragraph(picture.caption, "Caption").paragraph_format.keep_together = True
 
 
@@ -151,7 +154,8 @@ def _add(document: Document, block: Block) -> None:
                 _add_grid(document, block.items, [False, False], headed=False)
         case Table():
             if block.caption:
-                document.add_paragraph(block.caption, "Caption").paragraph_format.keep_with_next = True
+                caption = document.add_paragraph(block.caption, "Caption").paragraph_format
+                caption.keep_with_next, caption.space_before, caption.space_after = True, Pt(14), Pt(4)
             _add_grid(document, [block.header, *block.rows], numeric_columns(block), headed=True)
         case Code():
             document.add_paragraph(block.text.rstrip(), "Code")

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from matplotlib.figure import Figure
 
-from longplan.documents.blocks import Block, Bullets, Facts, Heading, Paragraph, Picture, Table
+from longplan.documents.blocks import Block, Facts, Heading, Paragraph, Picture, Table
 from longplan.documents.departures import stress_blocks
 from longplan.documents.numbers import count, number, percent
 from longplan.documents.plans import design_facts, power_text, runners_up
@@ -96,11 +96,11 @@ def _optimum(plan: Plan, best: Plan, figures: Figures) -> Iterator[Block]:
     aim = "most powerful design within the budget" if budget else "cheapest design that reaches the target"
     same = (best.n, best.repeats) == (plan.n, plan.repeats)
     ours = (
-        "That is the design of this report." if same else f"The design of this report has {described(plan)}."
+        "This report is on that best design." if same else f"The design of this report has {described(plan)}."
     )
-    yield Paragraph(f"By {METHOD_NAMES[best.method]}, the {aim} has {described(best)}. {ours}")
-    if remarks := [remark for remark in best.remarks if remark not in plan.notes]:
-        yield Bullets(remarks)
+    remarks = [remark for remark in best.remarks if remark not in plan.notes]
+    found = f"By {METHOD_NAMES[best.method]}, the {aim} has {described(best)}."
+    yield Paragraph(" ".join([found, *remarks, ours]))
     merit = "Power" if budget else "Cost"
     caption = f"{merit} and the number of participants against the number of visits. {_held(plan)}"
     yield from _picture(figures, "optimum", caption)

@@ -94,9 +94,10 @@ def reproduction(findings: Findings, figures: Mapping[str, Figure]) -> Iterator[
     yield Facts(
         [("Seed", str(settings.seed)), ("Replicates", count(settings.replicates)), ("Software", software)]
     )
-    yield Paragraph("Save the study file below as study.toml, and run:")
+    yield Paragraph("With these versions, this command gives the same numbers:")
     yield Code("longplan report study.toml -o report.html")
+    yield Paragraph("It needs this study file, saved as study.toml:")
     # A comment that is wrapped on the page would break the file when it is copied from there.
     source = findings.source
     keys = (f"{name}.{key}" for name in TABLES if (part := getattr(source, name)) for key in part.declared())
-    yield Code(study_text(source, comments=dict.fromkeys(keys, "")))
+    yield Code(study_text(source, comments=dict.fromkeys([*keys, "covariance.structure"], "")))
