@@ -80,7 +80,7 @@ def errors(outcomes: Sequence[Outcome], method: str) -> Errors | None:
     return Errors(len(outcomes), fmean(signed), max(signed, key=abs), close, near)
 
 
-def _tested(outcomes: Sequence[Outcome], test: str) -> list[Outcome]:
+def tested(outcomes: Sequence[Outcome], test: str) -> list[Outcome]:
     return [outcome for outcome in outcomes if math.isfinite(outcome.size(test).estimate)]
 
 
@@ -89,11 +89,11 @@ def _inflated(outcome: Outcome, test: str) -> bool:
 
 
 def sizes(outcomes: Sequence[Outcome], test: str) -> Sizes | None:
-    if not (tested := _tested(outcomes, test)):
+    if not (cells := tested(outcomes, test)):
         return None
-    values = [outcome.size(test).estimate for outcome in tested]
-    inflated = sum(_inflated(outcome, test) for outcome in tested)
-    return Sizes(len(tested), fmean(values), min(values), max(values), inflated)
+    values = [outcome.size(test).estimate for outcome in cells]
+    inflated = sum(_inflated(outcome, test) for outcome in cells)
+    return Sizes(len(cells), fmean(values), min(values), max(values), inflated)
 
 
 def grouped(outcomes: Sequence[Outcome], by: Callable[[Outcome], Any]) -> dict[Any, list[Outcome]]:
@@ -119,7 +119,7 @@ def rule_of_thumb(outcomes: Sequence[Outcome]) -> Rule:
     return Rule(
         excess,
         {m: _holds_from([(o.cell.smaller_group, o.excess(m) <= CLOSE) for o in cells]) for m in METHODS},
-        {t: _holds_from([(o.n, not _inflated(o, t)) for o in _tested(cells, t)]) for t in TESTS},
+        {t: _holds_from([(o.n, not _inflated(o, t)) for o in tested(cells, t)]) for t in TESTS},
     )
 
 

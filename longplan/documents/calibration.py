@@ -50,9 +50,10 @@ def rule_sentences(outcomes: Sequence[Outcome]) -> list[str]:
         claim = f"a {NAMES[method].replace('Finite', 'finite')} prediction within {CLOSE} of the simulation"
         sentences.append(_threshold(claim, rule.close_from[method], groups, "m"))
     for test in TESTS:
-        if summary.sizes(cells, test):
+        if size := summary.sizes(cells, test):
             claim = f"a {test} test whose type I error is within {SIZE_MARGIN} times its level"
-            sentences.append(_threshold(claim, rule.honest_from[test], ns, "N"))
+            sentence = _threshold(claim, rule.honest_from[test], ns, "N")
+            sentences.append(f"{sentence} The highest at any N is {fixed(size.most)}.")
     return sentences
 
 

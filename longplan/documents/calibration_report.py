@@ -1,18 +1,29 @@
 """The calibration as a document: its tables and figures, the worst cells, and how to repeat it."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from longplan import __version__
 from longplan.documents import calibration as parts
 from longplan.documents.blocks import Block, Bullets, Code, Facts, Heading, Paragraph, Picture, Table
-from longplan.documents.numbers import count, fixed
+from longplan.documents.numbers import count, fixed, percent
 from longplan.files.study_file import study_text
 from simulate import calibration_summary as summary
 from simulate.calibration import Calibration, Outcome
 
-_WORST = 8
+Columns = dict[str, Callable[[Outcome], str]]
+
+_WORST = 6
+_PREDICTIONS = (
+    "Wald is the usual large-sample formula, and Lachin the same with N − 1. The finite-sample prediction is "
+    "the power of the test that will really be run, averaged over the cohorts that could be recruited. What "
+    "follows holds for the studies of this grid, which is given at the end."
+)
+_REMAINS = (
+    "The finite-sample prediction ignores that a fitted variance cannot fall below 0, so it tends to be too "
+    "high where many fits end on that boundary. The extremes of many cells are partly Monte Carlo error."
+)
 
 
 def _levels(calibration: Calibration, key: str) -> list[object]:
@@ -30,19 +41,33 @@ def _by_factor(calibration: Calibration) -> list[Block]:
     return [parts.errors_by("Level", groups, caption)] if groups else []
 
 
-def _worst_cells(calibration: Calibration, cells: Sequence[Outcome]) -> Table:
-    worst = sorted(cells, key=lambda outcome: -abs(outcome.error("finite")))[:_WORST]
+def _extremes(
+    cells: Sequence[Outcome], by: Callable[[Outcome], float], columns: Columns, caption: str
+) -> Table:
+    """The cells in which ``by`` is greatest."""
     rows = [
-        [
-            *map(parts.value_text, outcome.cell.values.values()),
-            fixed(outcome.predicted.finite),
-            fixed(outcome.power.estimate),
-            parts.signed(outcome.error("finite")),
-        ]
-        for outcome in worst
+        [*map(parts.value_text, outcome.cell.values.values()), *(text(outcome) for text in columns.values())]
+        for outcome in sorted(cells, key=by, reverse=True)[:_WORST]
     ]
-    caption = f"Where the finite-sample prediction is furthest from the simulation, among the {parts.JUDGED}."
-    return Table([*calibration.varied, "Predicted", "Simulated", "Error"], rows, caption)
+    return Table([*cells[0].cell.values, *columns], rows, f"{caption}, among the {parts.JUDGED}.")
+
+
+def _what_remains(cells: Sequence[Outcome]) -> list[Block]:
+    errors: Columns = {
+        "Error": lambda outcome: parts.signed(outcome.error("finite")),
+        "Boundary fits": lambda outcome: percent(outcome.boundary / outcome.replicates, 0),
+    }
+    blocks: list[Block] = [
+        Heading("What remains"),
+        Paragraph(_REMAINS),
+        _extremes(
+            cells, lambda o: abs(o.error("finite")), errors, "The finite-sample prediction's largest errors"
+        ),
+    ]
+    if tested := summary.tested(cells, "t"):
+        sizes: Columns = {"Type I error": lambda outcome: fixed(outcome.size_t.estimate)}
+        blocks.append(_extremes(tested, lambda o: o.size_t.estimate, sizes, "Where the t test rejects most"))
+    return blocks
 
 
 def _results(calibration: Calibration) -> list[Block]:
@@ -64,10 +89,10 @@ def _results(calibration: Calibration) -> list[Block]:
     sizes = f"The type I error in the {parts.JUDGED}. The line is the tests' level."
     return [
         *blocks,
-        _worst_cells(calibration, cells),
         Heading("Type I error"),
         Picture("sizes", sizes_figure(cells), sizes),
         parts.sizes_table(cells),
+        *_what_remains(cells),
     ]
 
 
@@ -106,6 +131,7 @@ def calibration_report(calibration: Calibration, *, own_study: bool, given: Sequ
     return [
         Heading("Calibration of the predictions of power", 1),
         Paragraph(parts.scope(calibration)),
+        Paragraph(_PREDICTIONS),
         *parts.rule_blocks(calibration.outcomes),
         *_results(calibration),
         Heading("Notes"),

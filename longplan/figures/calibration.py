@@ -27,7 +27,7 @@ def _scatter(axes: Axes, outcomes: Sequence[Outcome], x: list[float], y: list[fl
         axes.plot(nudge * np.array(x)[names == name], np.array(y)[names == name], label=name, **options)
     axes.set_xscale("log")
     ticks: list[float] = []
-    for value in sorted(set(x)):
+    for value in sorted({value for value in x if value == round(value)} or set(x)):
         if not ticks or np.log(value / ticks[-1]) >= np.log(max(x) / min(x)) / _MOST_TICKS:
             ticks.append(value)
     axes.set_xticks(ticks)
