@@ -66,7 +66,7 @@ def _other_sizes(plan: Plan) -> list[Study]:
 
 
 class SideRuns:
-    """What will be run around a plan whose main run has ``replicates``. ``total`` is their replicates in all."""
+    """The runs around a plan whose main run has ``replicates``. ``total`` is their replicates in all."""
 
     def __init__(self, plan: Plan, replicates: int) -> None:
         self._study = plan.study
