@@ -1,5 +1,6 @@
 """From a block of cohorts to its fits."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from planner.arrays import Bools, Floats, Ints
 from planner.covariance import Covariance
 from simulate.fitting.batched.capacity import uses_random_effects, working_numbers
-from simulate.fitting.batched.chains import arrange
-from simulate.fitting.batched.correlations import Damped, Known, Unstructured
+from simulate.fitting.batched.chains import Chains, arrange
+from simulate.fitting.batched.correlations import Damped, Family, Known, Unstructured
 from simulate.fitting.batched.likelihood import ALL, Likelihood
 from simulate.fitting.batched.newton import principal_curvatures
 from simulate.fitting.batched.pooling import only_dropout
@@ -24,6 +25,12 @@ from simulate.measurements import Cohorts
 _PIECE_NUMBERS = 8_000_000
 # Below these degrees of freedom, the data say nothing about the estimate's variance.
 _NO_INFORMATION = 0.01
+# The structures that are not random effects, from a block's chains and its number of visits.
+_FAMILIES: dict[str, Callable[[list[Chains], int], Family]] = {
+    "dex": lambda chains, _: Damped(chains, free=True),
+    "ar1": lambda chains, _: Damped(chains, free=False),
+    "matrix": lambda _, visits: Unstructured(visits),
+}
 
 
 def fit(cohorts: Cohorts, model: Model) -> Fits:
@@ -47,9 +54,7 @@ def build(data: Cohorts, model: Model, units: Units, *, pool: bool = True) -> Li
     chains = arrange(data, model.columns, pool=pool)
     if model.known:
         return Serial(chains, Known(model.known, units))
-    if model.structure == "matrix":
-        return Serial(chains, Unstructured(data.visits))
-    return Serial(chains, Damped(chains, free=model.structure == "dex"))
+    return Serial(chains, _FAMILIES[model.structure](chains, data.visits))
 
 
 def _satterthwaite(point: Point, objective: Objective) -> Floats:
