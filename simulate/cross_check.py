@@ -13,7 +13,7 @@ from simulate.execution import Execution, Progress
 from simulate.fitting import Fits, Model, Status, fit
 
 DEFAULT_COUNT = 2
-# Beyond any of these sizes statsmodels would take longer than a few seconds, so the check waits to be asked for.
+# Beyond any of these sizes statsmodels takes more than a few seconds, so the check waits to be asked for.
 MOST_PARTICIPANTS = 5_000
 MOST_MEASUREMENTS = 40_000
 MOST_VISITS = 40
@@ -21,8 +21,8 @@ MOST_UNSTRUCTURED_VISITS = 12
 # The search for replicates that can be analysed passes over at most this many that cannot.
 MOST_PASSED_OVER = 1_000
 
-# Two log-likelihoods this close are one maximum. There the estimates and standard errors must agree to a share
-# of a standard error, and the degrees of freedom, off the boundary, to a share of their size.
+# Two log-likelihoods this close are one maximum. There the estimates and standard errors must agree to a
+# share of a standard error, and the degrees of freedom, off the boundary, to a share of their size.
 LIKELIHOOD_TOLERANCE = 1e-4
 ESTIMATE_TOLERANCE = 1e-3
 DF_TOLERANCE = 0.03
@@ -33,7 +33,7 @@ class Gaps:
     """How the batched engine's fits differ from another program's, cohort by cohort.
 
     ``shortfall`` is the other's log-likelihood less the batched engine's, and NaN where the other has no fit.
-    ``estimate`` and ``se`` are in standard errors and ``df`` is relative; each is 0 where it is not comparable.
+    ``estimate`` and ``se`` are in standard errors and ``df`` is relative; each is 0 where not comparable.
     """
 
     shortfall: Floats
@@ -112,9 +112,10 @@ class CrossCheck:
         notes = [self.skipped] if self.skipped else []
         if gaps.disagree.any():
             notes.append(
-                f"WARNING: the batched engine and statsmodels disagree on {self._named(gaps.disagree)} of the "
-                f"{len(self.replicates)} refitted: {self._complaint()}. Do not rely on this run until "
-                "--engine statsmodels, or --cross-check with more replicates, shows that it makes no difference."
+                f"WARNING: the batched engine and statsmodels disagree on {self._named(gaps.disagree)} of "
+                f"the {len(self.replicates)} refitted: {self._complaint()}. Do not rely on this run until "
+                "--engine statsmodels, or --cross-check with more replicates, shows that it makes no "
+                "difference."
             )
         if gaps.stopped_short.any():
             notes.append(
@@ -128,8 +129,9 @@ class CrossCheck:
         if (gaps.shortfall > LIKELIHOOD_TOLERANCE).any():
             return f"statsmodels found a log-likelihood higher by {np.nanmax(gaps.shortfall):.2g}"
         return (
-            f"at the same likelihood, the estimates differ by up to {gaps.estimate.max():.2g} standard errors, "
-            f"the standard errors by {gaps.se.max():.2%} and the degrees of freedom by {gaps.df.max():.1%}"
+            f"at the same likelihood, the estimates differ by up to {gaps.estimate.max():.2g} standard "
+            f"errors, the standard errors by {gaps.se.max():.2%} and the degrees of freedom by "
+            f"{gaps.df.max():.1%}"
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -49,9 +49,10 @@ class Comparison:
         notes = []
         if not study.effect.diverging:
             notes.append(
-                "Two-stage slopes and successive differences are left out: they cannot see a constant difference."
+                "Two-stage slopes and successive differences are left out: they cannot see a constant "
+                "difference."
             )
-        elif study.mean_path(0.0).exposed != 0:
+        elif _differ_at_baseline(study):
             notes.append(
                 "The groups differ at baseline. ANCOVA, SLANC and SLAIN assume that they do not, so they can "
                 "report a difference in slopes where there is none."
@@ -68,13 +69,20 @@ class Comparison:
             )
         if study.dropout.happens or departures.missed_visits:
             notes.append(
-                "The other analyses use the visits that each person made, and leave out those seen only once. "
-                "Only the planned analysis and successive differences give less weight to shorter records."
+                "The other analyses use the visits that each person made, and leave out those seen only "
+                "once. Only the planned analysis and successive differences give less weight to shorter "
+                "records."
             )
         return notes
 
     def to_dict(self) -> dict[str, Any]:
         return {"replicates": self.replicates, "rows": [r.to_dict() for r in self.rows], "notes": self.notes}
+
+
+def _differ_at_baseline(study: Study) -> bool:
+    """Whether the groups' first measurements differ with no effect, be it only because one group is older."""
+    mean, older = study.mean_path(0.0), study.entry.staggered and study.entry.correlation != 0
+    return mean.exposed != 0 or (older and (mean.time != 0 or study.simulation.cohort_effect != 0))
 
 
 def _applicable(study: Study) -> list[str]:
@@ -116,7 +124,7 @@ def compare(
     execution: Execution | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Power on the cohorts of the run with this seed, and type I error on the same cohorts less the effect."""
+    """Power on the cohorts of this seed's run, and type I error on the same cohorts less the effect."""
     check_comparable(study)
     size = block_size(study.required_n(), study.required_repeats() + 1)
     blocks = (execution or Execution()).map(

@@ -58,7 +58,7 @@ class PowerCurve:
         return float(special.ndtr(self.height + self.slope * (math.sqrt(n) - self.centre)))
 
     def crossing(self, target: float) -> Floats:
-        """The N at which a curve that `rises` reaches the target, between the ends of Fieller's 95% interval."""
+        """Where a curve that `rises` reaches the target, between the ends of Fieller's 95% interval."""
         gap = special.ndtri(target) - self.height
         shrunk = self.slope**2 - Z_95**2 * self.slope_variance
         half = Z_95 * math.sqrt(gap**2 * self.slope_variance + shrunk * self.height_variance)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.errors import UnreachableError
+from planner.errors import InputError, UnreachableError
 from planner.limits import MAX_MEASUREMENTS, MAX_PARTICIPANTS
 from planner.sizing import fewest_participants, smallest_n
 from planner.solvers import sample_size
@@ -18,10 +18,12 @@ from simulate.power_curve import Point, PowerCurve
 from simulate.run_series import RunSeries
 from simulate.runner import Run
 
-# A round runs this many sizes. Scouting rounds are short; the last gives each size half the replicates asked for.
+# A round runs this many sizes. Scouting is short; the last round gives each half the replicates asked for.
 POINTS = 5
 SCOUTING_REPLICATES = 300
-# A round moves N by at most this factor, and the search looks no further than this multiple of the formula's N.
+# A run at the target power must expect this many cohorts that miss the effect, or it cannot place the curve.
+FEWEST_MISSES = 10
+# A round moves N by at most this factor, and the search goes up to this multiple of the formula's N.
 LONGEST_MOVE = 4
 FURTHEST = 32
 MOST_ROUNDS = 20
@@ -55,6 +57,10 @@ class Search:
     def to_dict(self) -> dict[str, Any]:
         curve = [point.to_dict() for point in self.points]
         return {"n_low": self.low, "n_high": self.high, "n_analytic": self.analytic_n, "curve": curve}
+
+
+def _scouting_replicates(target: float) -> int:
+    return max(SCOUTING_REPLICATES, round(FEWEST_MISSES / (1 - target)))
 
 
 @dataclass
@@ -98,8 +104,8 @@ class _Explorer:
 
     def locate(self, start: int) -> tuple[list[int], list[Point]]:
         """Low, N and high from a curve whose points lie either side of the target, and those points."""
-        careful = max(SCOUTING_REPLICATES, self.replicates // 2)
-        centre, effort = start, SCOUTING_REPLICATES
+        centre, effort = start, _scouting_replicates(self.target)
+        careful = max(effort, self.replicates // 2)
         for _ in range(MOST_ROUNDS):
             sizes, near = self.survey(centre, effort)
             crossing = self._crossing(centre, near)
@@ -179,6 +185,13 @@ def search(
 
     Raises `UnreachableError` when no N within the search's reach has the target power.
     """
+    target = study.analysis.power
+    if (needed := _scouting_replicates(target)) > max(SCOUTING_REPLICATES, replicates):
+        raise InputError(
+            f"{replicates:,} replicates are too few to tell a power of {target:g} from 1. Ask for at least "
+            f"{needed:,}, or lower analysis.power.",
+            "replicates",
+        )
     by_formula = sample_size(study.replace({"analysis.method": "wald"}))
     repeats = by_formula.repeats
     start = smallest_n(study, repeats, by_formula.coefficient, "finite") or by_formula.n

@@ -1,7 +1,7 @@
 """What each standard departure from the plan costs in power, and does to the type I error."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,22 @@ from planner.arrays import Floats
 from planner.study import Study
 from simulate.execution import Execution, Progress
 from simulate.feasibility import check_simulable
-from simulate.fitting import Status
+from simulate.fitting import Model, Status
+from simulate.fitting.batched.capacity import uses_random_effects
 from simulate.measures import Z_95, Measure, measure
 from simulate.run_series import RunSeries
 from simulate.runner import Run
-from simulate.stress_set import Scenario, scenarios
+from simulate.stress_set import ROBUST, Scenario, scenarios
 from simulate.verdict import MOST_FAILED
 
-# Where a departure gives each person a covariance matrix of their own, a row is cut to about this many
-# entries of such matrices over all its cohorts, but not below the fewest replicates that say anything.
-MATRIX_ENTRIES = 30_000_000
-FEWEST_REPLICATES = 400
+# A row may do this much `_work` for each replicate asked for, and this much in all however few were: about
+# ten seconds' worth.
+WORK_PER_REPLICATE = 3_200
+WORK_IN_ANY_CASE = 12_000_000
+# A row that could afford fewer replicates than this would say nothing.
+FEWEST_REPLICATES = 100
+# With fewer people in a group, the robust standard error is noticeably too small.
+FEW_FOR_ROBUST = 30
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,13 @@ class StressRow:
     size: Measure = field(default_factory=Measure)
 
     def to_dict(self) -> dict[str, Any]:
-        own = {name: v.to_dict() if isinstance(v, Measure) else v for name, v in vars(self).items()}
-        scenario = own.pop("scenario")
-        return vars(scenario) | {"left_out": scenario.left_out or None} | own
+        counts = {
+            "left_out": self.scenario.left_out or None,
+            "replicates": self.replicates,
+            "failed": self.failed,
+        }
+        measures = {name: getattr(self, name).to_dict() for name in ("power", "change", "size")}
+        return vars(self.scenario) | counts | measures
 
 
 @dataclass(frozen=True)
@@ -54,31 +63,58 @@ class StressTable:
         for row in self.rows:
             if row.failed > MOST_FAILED * row.replicates:
                 notes.append(
-                    f"{row.scenario.label}: {row.failed:,} of {row.replicates:,} fits failed, so this row may "
-                    "mislead."
+                    f"{row.scenario.label}: {row.failed:,} of {row.replicates:,} fits failed, so this row "
+                    "may mislead."
                 )
             elif 0 < row.replicates < self.replicates:
                 notes.append(
                     f"{row.scenario.label}: {row.replicates:,} replicates only, as each is slow to fit."
                 )
-        return notes
+        return notes + self._robust_caution()
+
+    def _robust_caution(self) -> list[str]:
+        prevalence = self.study.design.prevalence
+        smaller = self.study.required_n() * min(prevalence, 1 - prevalence)
+        if smaller >= FEW_FOR_ROBUST or not any(
+            r.replicates and r.scenario.name == ROBUST for r in self.rows
+        ):
+            return []
+        return [
+            f"The robust standard error needs some {FEW_FOR_ROBUST} people in each group. With about "
+            f"{smaller:.0f} in the smaller one it tends to be too small, whatever covariance is fitted."
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         return {"replicates": self.replicates, "rows": [r.to_dict() for r in self.rows], "notes": self.notes}
 
 
-def _fitted_person_by_person(study: Study) -> bool:
-    if study.analysis.fit == "known":
-        return bool(study.simulation.time_scatter) and study.resolved_covariance.white_noise is None
-    return bool(study.simulation.time_scatter) and study.fitted_structure in ("ar1", "dex")
+def _work(study: Study) -> float:
+    """The work of one fit, in entries of covariance matrices: each takes about a microsecond."""
+    n, repeats, departures = study.required_n(), study.required_repeats(), study.simulation
+    model, visits = Model.of(study), repeats + 1
+    if uses_random_effects(model):
+        return 0
+    matrices = n if departures.time_scatter else min(n, 2**repeats) if departures.missed_visits else 1
+    # Past some 25 visits, the work of factorising a matrix outgrows its entries.
+    entries = matrices * visits**2 * max(1, visits / 25)
+    if model.known:
+        return entries / 10
+    # An unstructured covariance has many parameters, and a small cohort is fitted from several starts.
+    return entries * (visits if model.structure == "matrix" else 1) * (4 if n < 100 else 1)
 
 
 def _affordable(variant: Study, planned: Study, replicates: int) -> int:
-    """It depends on the study alone, never on the clock, so that a seed always gives the same table."""
-    if _fitted_person_by_person(planned) or not _fitted_person_by_person(variant):
-        return replicates
-    entries = variant.required_n() * (variant.required_repeats() + 1) ** 2
-    return min(replicates, max(FEWEST_REPLICATES, int(round(MATRIX_ENTRIES / entries, -2))))
+    """A row's replicates, or 0. The clock has no say, so that a seed always gives the same table."""
+    measurements = planned.required_n() * (planned.required_repeats() + 1)
+    # A plan that is itself slow to simulate allows rows that are a few times slower.
+    allowance = max(WORK_PER_REPLICATE, measurements / 3, 3 * _work(planned))
+    count = max(allowance * replicates, WORK_IN_ANY_CASE) / max(_work(variant), 1)
+    return replicates if count >= replicates else int(count // FEWEST_REPLICATES) * FEWEST_REPLICATES
+
+
+def _too_slow(scenario: Scenario) -> Scenario:
+    options = " ".join(f"--set {key}={value}" for key, value in scenario.changes.items())
+    return replace(scenario, left_out=f"It would be slow to fit. To run it alone, use {options}.")
 
 
 def _influence(run: Run, length: int) -> Floats:
@@ -93,10 +129,8 @@ def _influence(run: Run, length: int) -> Floats:
 
 def power_change(run: Run, planned: Run) -> Measure:
     """The difference in power between two runs of one seed, whose replicates are correlated pair by pair."""
-    change, length = (
-        measure(run).power.estimate - measure(planned).power.estimate,
-        max(len(run), len(planned)),
-    )
+    change = measure(run).power.estimate - measure(planned).power.estimate
+    length = max(len(run), len(planned))
     if math.isnan(change):
         return Measure()
     mcse = float(np.linalg.norm(_influence(run, length) - _influence(planned, length)))
@@ -124,8 +158,10 @@ def stress(
     counts = {name: _affordable(variant, study, replicates) for name, variant in variants.items()}
     series = RunSeries(execution, progress, expected=replicates + sum(counts.values()))
     planned = series.run(study, replicates, seed)
-    rows = [
-        StressRow(s) if s.left_out else _row(s, series.run(variants[s.name], counts[s.name], seed), planned)
-        for s in departures
-    ]
-    return StressTable(study, replicates, (_row(plan, planned, planned), *rows))
+    rows = [_row(plan, planned, planned)]
+    for scenario in departures:
+        if count := counts.get(scenario.name):
+            rows.append(_row(scenario, series.run(variants[scenario.name], count, seed), planned))
+        else:
+            rows.append(StressRow(scenario if scenario.left_out else _too_slow(scenario)))
+    return StressTable(study, replicates, tuple(rows))

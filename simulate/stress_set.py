@@ -19,13 +19,14 @@ HAZARD_RATIO = 2.0
 # In standard deviations of the outcome at baseline, for each standard deviation of age at entry.
 COHORT_EFFECT = 0.1
 
+WITHIN, ROBUST = "cohort-effect-within", "wrong-covariance-robust"
 ALREADY = "It is already part of the study."
 ONE_VISIT = "The study has no visit after baseline."
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """``changes`` are study keys, as ``--set`` takes them. ``left_out`` says why a scenario does not apply."""
+    """``changes`` are study keys, as ``--set`` takes them. ``left_out`` says why it is not run."""
 
     name: str
     label: str
@@ -65,7 +66,7 @@ def _visits(study: Study) -> Iterator[Scenario]:
     label = f"{DROPOUT:.0%} drop out at random" if dropout else "Dropout at random"
     yield Scenario("dropout", label, dropout, unless(study.dropout.happens))
     selective = dropout | {"simulation.dropout_hazard_ratio": HAZARD_RATIO}
-    label = f"{DROPOUT:.0%} drop out, by last outcome" if dropout else "Dropout by last outcome"
+    label = f"{DROPOUT:.0%} drop out by last outcome" if dropout else "Dropout by last outcome"
     yield Scenario("outcome-dropout", label, selective, unless(stated.dropout_hazard_ratio != 1))
 
 
@@ -82,13 +83,13 @@ def _cohort_effect(study: Study) -> Iterator[Scenario]:
     yield Scenario(name, label, changes, "" if changes else ALREADY)
     if study.effect.hypothesis == "ldd":
         within = changes | {"effect.hypothesis": "ldd-within"}
-        yield Scenario("cohort-effect-within", "Cohort effect, ldd-within", within)
+        yield Scenario(WITHIN, "Cohort effect, within people", within)
 
 
 def _wrong_covariance(study: Study) -> Iterator[Scenario]:
     true, repeats = study.covariance.structure, study.required_repeats()
     already = study.fitted_structure != true
-    # Compound symmetry is the usual mistake. Where it is true, RS and DEX would contain it, and AR(1) does not.
+    # Compound symmetry is the usual mistake. Where it is true, RS and DEX contain it, and AR(1) does not.
     wrong = study.fitted_structure if already else "ar1" if true == "cs" else "cs"
     changes = {} if already else {"analysis.structure": wrong}
     if study.analysis.fit == "known":
@@ -97,8 +98,8 @@ def _wrong_covariance(study: Study) -> Iterator[Scenario]:
     if repeats == 1 and {true, wrong} <= {"cs", "ar1", "dex"}:
         left_out = "With two visits, compound symmetry and a fading correlation are one model."
     for error, name, label in [
-        ("model", "wrong-covariance", f"Wrong covariance ({wrong})"),
-        ("robust", "wrong-covariance-robust", "Wrong covariance, robust error"),
+        ("model", "wrong-covariance", "Wrong covariance"),
+        ("robust", ROBUST, "Wrong covariance, robust SE"),
     ]:
         own = changes | ({} if study.analysis.standard_error == error else {"analysis.standard_error": error})
         yield Scenario(name, label, own, left_out or ("" if own else ALREADY))

@@ -1,7 +1,8 @@
 """Analyses that reduce each person to one number, and compare the two groups' numbers by a t test.
 
-ANCOVA, SLANC and SLAIN are those of Frison and Pocock (1992, 1997), with the covariate's coefficient estimated
-from the cohort. All use time since entry and whichever visits were made. They leave out people seen only once.
+ANCOVA, SLANC and SLAIN are those of Frison and Pocock (1992, 1997), with the covariate's coefficient
+estimated from the cohort. All use time since entry and whichever visits were made. They leave out people seen
+only once.
 """
 
 from collections.abc import Callable

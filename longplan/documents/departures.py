@@ -3,14 +3,22 @@
 import math
 from collections import defaultdict
 
-from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragraph, Table
+from longplan.documents.blocks import Block, Bullets, Heading, Paragraph, Table
 from longplan.documents.numbers import count, fixed, number, percent
+from planner.covariance import STRUCTURES
 from planner.study import Study
 from simulate.measures import Measure
 from simulate.other_analyses import Comparison
 from simulate.sample_size_search import Search
 from simulate.stress import StressTable
+from simulate.stress_set import WITHIN
 from simulate.verdict import SIZE_MARGIN
+
+_CHANGE = "Change"
+_ADJUSTED = (
+    "ANCOVA compares the mean of the later visits, and SLANC the slope, each adjusted for the baseline "
+    "measurement. SLAIN compares the slope, adjusted for the person's fitted intercept."
+)
 
 
 def _points(measure: Measure, sign: str = "") -> str:
@@ -26,6 +34,8 @@ def _results(
     header, rows = [*header, "Type I error, %"], [[*r, _points(s)] for r, s in zip(rows, sizes, strict=True)]
     key = f"From {count(replicates, 'replicate')}; ± is one Monte Carlo standard error."
     inflated = [size.low > SIZE_MARGIN * study.analysis.alpha for size in sizes]
+    if _CHANGE in header:
+        key += " A change is in percentage points of power."
     if any(inflated):
         header, rows = [*header, ""], [[*r, "too high" * i] for r, i in zip(rows, inflated, strict=True)]
         level = percent(study.analysis.alpha, None)
@@ -33,20 +43,28 @@ def _results(
     return [Table(header, rows), Paragraph(key)]
 
 
-def _sizes_of_departures(table: StressTable) -> list[str]:
-    """The departures that are scaled to the study, in its units."""
-    changes = {key: value for row in table.rows for key, value in row.scenario.changes.items()}
-    unit = table.study.labels.time_unit
-    wording = {
-        "simulation.time_scatter": "Visits are early or late by up to {value} {unit}.",
-        "simulation.dropout_hazard_ratio": "Dropout by last outcome has a hazard ratio of {value} for each "
-        "standard deviation of that outcome.",
-        "simulation.cohort_effect": "The cohort effect moves the exposed's outcome by {value} for each unit of "
-        "age at entry.",
-    }
-    return [
-        text.format(value=number(changes[key]), unit=unit) for key, text in wording.items() if key in changes
-    ]
+def _meaning_of_rows(table: StressTable) -> list[str]:
+    """What the labels leave unsaid, in the study's own units."""
+    run = {row.scenario.name: row.scenario.changes for row in table.rows if not row.scenario.left_out}
+    changes = {key: value for own in run.values() for key, value in own.items()}
+    said = []
+    if scatter := changes.get("simulation.time_scatter"):
+        said.append(f"Visits are early or late by up to {number(scatter)} {table.study.labels.time_unit}.")
+    if ratio := changes.get("simulation.dropout_hazard_ratio"):
+        said.append(
+            f"In dropout by last outcome, the hazard of leaving is {number(ratio)} times as high for each "
+            "standard deviation by which that outcome is higher."
+        )
+    if shift := changes.get("simulation.cohort_effect"):
+        said.append(
+            f"The cohort effect {'raises' if shift > 0 else 'lowers'} the outcome of the exposed by "
+            f"{number(abs(shift))} for each unit of age at entry."
+        )
+    if WITHIN in run:
+        said.append('"Within people" tests the same cohorts by the change within each person (ldd-within).')
+    if wrong := changes.get("analysis.structure"):
+        said.append(f"The wrong covariance that is fitted is {STRUCTURES[wrong].description}.")
+    return said
 
 
 def _left_out(table: StressTable) -> list[str]:
@@ -59,12 +77,12 @@ def _left_out(table: StressTable) -> list[str]:
 
 def stress_blocks(table: StressTable) -> list[Block]:
     rows = [row for row in table.rows if not row.scenario.left_out]
-    header = ["Departure", "Power, %", "Change"]
+    header = ["Departure", "Power, %", _CHANGE]
     cells = [[row.scenario.label, _points(row.power), _points(row.change, "+")] for row in rows]
     return [
         Heading("If the study departs from the plan"),
         *_results(table.study, table.replicates, header, cells, [row.size for row in rows]),
-        *_bullets([*_sizes_of_departures(table), *table.notes, *_left_out(table)]),
+        *_bullets([*_meaning_of_rows(table), *table.notes, *_left_out(table)]),
     ]
 
 
@@ -79,23 +97,28 @@ def comparison_blocks(comparison: Comparison) -> list[Block]:
     return [
         Heading("Other analyses of the same cohorts"),
         *_results(study, comparison.replicates, ["Analysis", "Power, %"], cells, [row.size for row in rows]),
-        *_bullets([*comparison.notes, *untested]),
+        Bullets([_ADJUSTED, *comparison.notes, *untested]),
     ]
 
 
-def search_blocks(search: Search) -> list[Block]:
+def search_answer(search: Search) -> str:
     target = percent(search.run.study.analysis.power, None)
+    if search.low == search.high:
+        spread = "Its 95% Monte Carlo interval holds no other N."
+    else:
+        spread = f"Its 95% Monte Carlo interval is {count(search.low)} to {count(search.high)}."
+    return f"By simulation, {target} power takes {count(search.n, 'participant')}. {spread}"
+
+
+def search_blocks(search: Search) -> list[Block]:
     return [
-        Callout(
-            f"By simulation, N = {count(search.n)} gives {target} power (95% Monte Carlo interval "
-            f"{count(search.low)} to {count(search.high)})."
-        ),
+        Heading("The search"),
         Paragraph(
-            f"The search began at the finite prediction's N = {count(search.analytic_n)} and fitted a power "
-            "curve to these runs. Fresh replicates then checked the N found."
+            f"It began at N = {count(search.analytic_n)}, from the finite-sample prediction, and read N off "
+            "a power curve fitted to these runs. ± is one Monte Carlo standard error."
         ),
         Table(
-            ("N", "Replicates", "Power, % ± MCSE"),
+            ("N", "Replicates", "Power, %"),
             [(count(point.n), count(point.replicates), _points(point.power)) for point in search.points],
         ),
     ]

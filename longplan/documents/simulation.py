@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
-from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, Table
-from longplan.documents.departures import comparison_blocks, stress_blocks
+from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, Paragraph, Table
+from longplan.documents.departures import comparison_blocks, search_answer, search_blocks, stress_blocks
 from longplan.documents.numbers import MISSING, count, fixed, number, percent
 from simulate.measures import Measure
 
@@ -29,10 +29,10 @@ def simulation_blocks(result: "SimulationResult") -> list[Block]:
 def _answer(result: "SimulationResult") -> Iterator[Block]:
     people, target = count(result.n, "participant"), percent(result.study.analysis.power, None)
     if result.search is not None:
-        interval = f"{count(result.search.low)} to {count(result.search.high)}"
-        yield Callout(
-            f"By simulation, {target} power takes {people} (95% Monte Carlo interval {interval}). What "
-            "follows is a fresh run at that N."
+        yield Callout(search_answer(result.search))
+        yield Paragraph(
+            f"A fresh run at that N has {percent(result.power.estimate)} power. The verdict below judges the "
+            "formula's prediction for this N, and not the N itself."
         )
     elif result.plan.question == "n":
         formula = (
@@ -100,6 +100,8 @@ def measures_table(result: "SimulationResult") -> Table:
 
 
 def _further_tables(result: "SimulationResult") -> Iterator[Block]:
+    if result.search is not None:
+        yield from search_blocks(result.search)
     if result.stress is not None:
         yield from stress_blocks(result.stress)
     if result.comparison is not None:

@@ -1,9 +1,10 @@
 """The statsmodels engine: one cohort at a time, sharing no numerical code with the batched engine.
 
 SciPy maximises a plainly written likelihood, in standardised units. A mixed model then goes to ``MixedLM``,
-which starts from that point, and whose own optimiser and likelihood have the last word: from its default start
-it often stops far from the maximum. ``MixedLM`` inverts the covariance of the random effects, so it cannot fit
-on the boundary, and it has no serial correlation. Those fits are ``OLS`` on data whitened person by person.
+which starts from that point, and whose own optimiser and likelihood have the last word: from its default
+start it often stops far from the maximum. ``MixedLM`` inverts the covariance of the random effects, so it
+cannot fit on the boundary, and it has no serial correlation. Those fits are ``OLS`` on data whitened person
+by person.
 """
 
 import warnings

@@ -19,7 +19,7 @@ CONVERGED = 1e-6
 
 
 class Whitened:
-    """Generalised least squares at given covariances: ``x`` and ``y`` have uncorrelated errors of variance 1."""
+    """Generalised least squares at given covariances: the errors of ``y`` are independent, of variance 1."""
 
     def __init__(self, sample: Sample, sigma: Callable[[Panel], Floats]) -> None:
         self.roots = [np.linalg.inv(np.linalg.cholesky(sigma(panel))) for panel in sample.panels]
@@ -49,7 +49,7 @@ def _outer(root: Floats, columns: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Peak:
-    """A maximum, with the deviance's curvatures there along the columns of ``directions``, flat ones left out."""
+    """A maximum, with the deviance's curvatures along the columns of ``directions``, flat ones left out."""
 
     parameters: Floats
     deviance: float
@@ -136,7 +136,7 @@ class Likelihood:
     def satterthwaite(self, peak: Peak) -> float:
         """2v²/Var(v) for the variance v of the last coefficient, where Var(parameters) = 2·Hessian⁻¹."""
         gls = self.whitened(peak.parameters)
-        # `spread` is upper triangular, so the last coefficient's weights are the basis's last column times √v.
+        # `spread` is upper triangular, so the last coefficient's weights are √v times the last basis vector.
         relative_gradient = sum(
             self.structure.chain(peak.parameters, panel, _outer(root, gls.basis[panel.rows, -1:]))
             for panel, root in zip(self.sample.panels, gls.roots, strict=True)

@@ -170,7 +170,8 @@ class Unstructured(Structure):
 
     def starts(self) -> list[Floats]:
         share = _share_between(self.sample)
-        return [np.linalg.cholesky(share + (1 - share) * np.eye(self.visits))[np.tril_indices(self.visits)]]
+        factor = np.linalg.cholesky(share + (1 - share) * np.eye(self.visits)).astype(float)
+        return [factor[np.tril_indices(self.visits)]]
 
     def sigma(self, parameters: Floats, panel: Panel) -> Floats:
         loadings = _lower(parameters, self.visits)[panel.visit]

@@ -1,0 +1,160 @@
+"""The batched engine against statsmodels, on the same cohorts of every kind of study."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import linalg, stats
+from statsmodels.regression.mixed_linear_model import MixedLM
+from studies import lung, small
+
+from simulate.cohorts import draw_block
+from simulate.fitting import ENGINES, Model, Status, fit
+
+STAGGERED = {"entry__sd": 10, "entry__correlation": 0.4}
+LEAVING = {"dropout__fraction": 0.3, "dropout__exposed_fraction": 0.5}
+MISSED, SCATTERED = {"simulation__missed_visits": 0.2}, {"simulation__time_scatter": 1}
+UNEQUAL = {"design__repeats": None, "design__follow_up": None, "design__times": [0, 1, 5, 18]}
+ROBUST, KNOWN, ML = (
+    {"analysis__standard_error": "robust"},
+    {"analysis__fit": "known"},
+    {"analysis__fit": "ml"},
+)
+MATRIX = [[1, 0.6, 0.2, 0.3], [0.6, 2, 0.5, 0.1], [0.2, 0.5, 1.5, 0.9], [0.3, 0.1, 0.9, 3]]
+STRUCTURES = ("cs", "ar1", "dex", "rs", "matrix")
+
+
+def study(structure, hypothesis="ldd", **changes):
+    usual = {"design__n": 40, "design__repeats": 3, "design__prevalence": 0.5}
+    matrix = {"covariance__matrix": MATRIX} if structure == "matrix" else {}
+    return lung(structure, hypothesis, **usual | matrix | changes)
+
+
+FOR_EVERY_STRUCTURE = {
+    "plain": {},
+    "cmd-ml-unequal-times": {"hypothesis": "cmd", **ML, **UNEQUAL},
+    "within-staggered-dropout": {"hypothesis": "ldd-within", **STAGGERED, **LEAVING},
+    "missed-robust": MISSED | ROBUST | STAGGERED,
+    "known-missed-dropout": KNOWN | MISSED | LEAVING | STAGGERED,
+    "known-robust": KNOWN | ROBUST,
+}
+FOR_EVERY_FAMILY = {
+    "scattered": SCATTERED | STAGGERED,
+    "known-scattered": KNOWN | SCATTERED | MISSED,
+    "two-visits": {"design__repeats": 1},
+    "one-visit": {"hypothesis": "cmd", "design__repeats": 0},
+    "eight-people": {"design__n": 8, "design__allocation": "fixed"},
+}
+CASES = {
+    **{f"{s}-{name}": study(s, **keys) for s in STRUCTURES for name, keys in FOR_EVERY_STRUCTURE.items()},
+    **{f"{s}-{name}": study(s, **keys) for s in STRUCTURES[:-1] for name, keys in FOR_EVERY_FAMILY.items()},
+    "lung-function": lung(design__n=1260, entry__sd=10),
+    "rs-two-visits-staggered": study("rs", design__repeats=1, **STAGGERED),
+    "rs-lognormal-entry-z": study("rs", entry__sd=10, entry__distribution="lognormal", analysis__test="z"),
+    "rs-skewed": study("rs", simulation__errors="skewed", simulation__dropout_hazard_ratio=2, **LEAVING),
+    "cs-fitted-to-rs": study("rs", analysis__structure="cs", **STAGGERED),
+    "within-common-entry": study("cs", "ldd-within"),
+}
+ON_THE_BOUNDARY = {
+    "no-correlation": small(covariance__correlation=0, design__allocation="fixed"),
+    "no-slopes": study("cs", analysis__structure="rs"),
+    "no-damping": study("cs", analysis__structure="dex"),
+    "full-damping": study("ar1", analysis__structure="dex"),
+}
+
+
+def agreeing_fits(cohorts, model):
+    ours, theirs = (fit(cohorts, model, engine) for engine in ENGINES)
+    assert ours.usable.all() and theirs.usable.all()
+    np.testing.assert_allclose(ours.log_likelihood, theirs.log_likelihood, rtol=0, atol=1e-4)
+    np.testing.assert_array_equal(np.isnan(ours.coefficients), np.isnan(theirs.coefficients))
+    assert np.nanmax(np.abs(ours.coefficients - theirs.coefficients) / theirs.standard_errors) < 1e-3
+    np.testing.assert_allclose(ours.standard_errors, theirs.standard_errors, rtol=1e-3)
+    inside = (ours.status == Status.OK) & (theirs.status == Status.OK)
+    np.testing.assert_allclose(ours.df[inside], theirs.df[inside], rtol=0.01)
+    return ours, theirs
+
+
+def first(chosen, count):
+    return draw_block(chosen, 1, 0).take(slice(count))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_engines_agree(name):
+    agreeing_fits(first(CASES[name], 1), Model.of(CASES[name]))
+
+
+@pytest.mark.parametrize("name", ON_THE_BOUNDARY)
+def test_the_engines_agree_on_boundary_fits(name):
+    cohorts, model = first(ON_THE_BOUNDARY[name], 20), Model.of(ON_THE_BOUNDARY[name])
+    chosen = np.flatnonzero(fit(cohorts, model).status == Status.BOUNDARY)[:2]
+    _, theirs = agreeing_fits(cohorts.take(chosen), model)
+    assert theirs.status.tolist() == [Status.BOUNDARY] * 2
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_the_engines_report_the_same_covariance_in_millilitres_and_days(structure):
+    chosen = study(structure, design__n=60, entry__sd=10)
+    years = first(chosen, 1)
+    days = replace(
+        years, entry=20_000 + 365 * years.entry, elapsed=365 * years.elapsed, outcome=1000 * years.outcome
+    )
+    ours, theirs = agreeing_fits(days, Model.of(chosen))
+    assert ours.covariance.keys() == theirs.covariance.keys() != set()
+    for key, value in ours.covariance.items():
+        np.testing.assert_allclose(value, theirs.covariance[key], rtol=1e-3, atol=1e-6, err_msg=key)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_known_covariance_and_the_robust_error_follow_their_definitions(engine):
+    chosen = study("rs", design__n=12, **KNOWN, **STAGGERED, **MISSED)
+    cohorts = first(chosen, 1)
+    rows, covariance = cohorts.rows(0), chosen.resolved_covariance
+    time, same = rows.entry + rows.elapsed, rows.person[:, None] == rows.person
+    x = np.column_stack([time**0, time, rows.exposed, rows.exposed * time])
+    sigma = same * (x[:, :2] @ covariance.random_effects() @ x[:, :2].T)
+    sigma += covariance.white_noise * np.eye(len(time))
+    bread = linalg.inv(x.T @ linalg.solve(sigma, x))
+    weights = bread @ linalg.solve(sigma, x).T
+    residual = rows.outcome - x @ weights @ rows.outcome
+    sandwich = weights @ (same * np.outer(residual, residual)) @ weights.T
+    factor = 12 / 11 * (len(time) - 1) / (len(time) - 4)
+
+    plain, robust = (fit(cohorts, replace(Model.of(chosen), robust=r), engine) for r in (False, True))
+    np.testing.assert_allclose(plain.coefficients[0], weights @ rows.outcome, rtol=1e-8)
+    np.testing.assert_allclose(plain.standard_errors[0] ** 2, np.diag(bread), rtol=1e-8)
+    np.testing.assert_allclose(robust.standard_errors[0] ** 2, factor * np.diag(sandwich), rtol=1e-8)
+    assert plain.log_likelihood[0] == pytest.approx(stats.multivariate_normal(cov=sigma).logpdf(residual))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_an_empty_group_is_unanalysable_and_spoils_no_other_fit(engine):
+    chosen = study("cs")
+    cohorts = first(chosen, 3)
+    cohorts.exposed[0], cohorts.exposed[2] = False, True
+    fits = fit(cohorts, Model.of(chosen), engine)
+    assert fits.status.tolist() == [Status.UNANALYSABLE, Status.OK, Status.UNANALYSABLE]
+    for values in (fits.estimate, fits.se, fits.df, fits.log_likelihood, *fits.covariance.values()):
+        assert np.isnan(values).tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("structure", ["cs", "rs"])
+def test_a_mixed_model_off_the_boundary_is_reported_as_mixedlm_fitted_it(monkeypatch, structure):
+    chosen = study(structure, design__n=80, **STAGGERED)
+    cohorts, model = first(chosen, 1), Model.of(chosen)
+    before = fit(cohorts, model, "statsmodels")
+    plain = MixedLM.fit
+
+    def marked(self, *args, **keywords):
+        result = plain(self, *args, **keywords)
+        return SimpleNamespace(
+            converged=result.converged,
+            cov_re=result.cov_re,
+            scale=result.scale,
+            fe_params=result.fe_params,
+            llf=result.llf + 1,
+        )
+
+    monkeypatch.setattr(MixedLM, "fit", marked)
+    assert fit(cohorts, model, "statsmodels").log_likelihood == pytest.approx(before.log_likelihood + 1)
