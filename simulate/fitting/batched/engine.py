@@ -57,6 +57,14 @@ def build(data: Cohorts, model: Model, units: Units, *, pool: bool = True) -> Li
     return Serial(chains, _FAMILIES[model.structure](chains, data.visits))
 
 
+def _scant(cohorts: Cohorts, model: Model) -> bool:
+    """Whether the data are so few that the likelihood can have several maxima, even away from the boundary.
+
+    Only people tell of random effects, but every visit tells of a serial correlation.
+    """
+    return cohorts.people < 100 and (uses_random_effects(model) or cohorts.people * cohorts.visits < 1000)
+
+
 def _satterthwaite(point: Point, objective: Objective) -> Floats:
     """Degrees of freedom 2/Var(log v), by the delta method, for the tested coefficient's variance v.
 
@@ -92,9 +100,9 @@ def _given(
     )
 
 
-def _estimated(objective: Objective, plain: Regression, people: int) -> _Covariances:
+def _estimated(objective: Objective, plain: Regression, *, scant: bool) -> _Covariances:
     likelihood = objective.likelihood
-    point, converged = maximise(objective, np.nan_to_num(likelihood.start(plain.contrast)), people)
+    point, converged = maximise(objective, np.nan_to_num(likelihood.start(plain.contrast)), scant=scant)
     result, df = regress(point.cross, plain.kept), _satterthwaite(point, objective)
     status = np.select(
         [~converged, df < _NO_INFORMATION, likelihood.on_boundary(point.x)],
@@ -118,7 +126,8 @@ def _fit_piece(cohorts: Cohorts, model: Model) -> Fits:
         found, parameters = _given(likelihood, model.known, units, plain.kept, rows), {}
     else:
         freedom = np.where(analysable, rows - restricted * rank, np.nan)
-        found = _estimated(Objective(likelihood, plain.kept, freedom, restricted), plain, cohorts.people)
+        objective = Objective(likelihood, plain.kept, freedom, restricted)
+        found = _estimated(objective, plain, scant=_scant(cohorts, model))
         parameters = likelihood.parameters(found.x, found.variance, units)
     # The restricted likelihood depends on the units of X.
     log_likelihood = restricted * (plain.kept @ np.log(to_own.diagonal())) - found.deviance / 2

@@ -6,8 +6,6 @@ from planner.arrays import Bools, Floats, Ints
 from simulate.fitting.batched.newton import minimise
 from simulate.fitting.batched.profile import Objective, Point
 
-# Below this many people the likelihood can have several maxima, even away from the boundary.
-_FEW_PEOPLE = 100
 # A second maximum must be higher by more than rounding to displace the first.
 _CLEARLY = 1e-6
 
@@ -34,14 +32,12 @@ def _careful(objective: Objective, x: Floats, cohort: Ints) -> Floats:
     return minimize(value_and_gradient, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
 
 
-def maximise(objective: Objective, start: Floats, people: int) -> tuple[Point, Bools]:
-    """Each cohort's best point, and whether it converged."""
+def maximise(objective: Objective, start: Floats, *, scant: bool) -> tuple[Point, Bools]:
+    """Each cohort's best point, and whether it converged. ``scant`` data always get other starts."""
     likelihood, analysable = objective.likelihood, np.isfinite(objective.freedom)
     best, converged = minimise(objective, start, np.arange(len(start)))
 
-    doubtful = np.flatnonzero(
-        analysable & (~converged | likelihood.on_boundary(best.x) | (people < _FEW_PEOPLE))
-    )
+    doubtful = np.flatnonzero(analysable & (~converged | likelihood.on_boundary(best.x) | scant))
     starts = likelihood.other_starts(best.x)[:, doubtful]
     if starts.size:
         found, settled = minimise(objective, np.concatenate(starts), np.tile(doubtful, len(starts)))

@@ -116,7 +116,7 @@ def test_random_starts_find_no_higher_maximum_in_small_cohorts(structure, repeat
     objective, start = objective_of(lung(structure, design__n=20, entry__sd=10, **changes), 60)
     rng = np.random.default_rng(1)
     with np.errstate(all="ignore"):
-        best, converged = maximise(objective, start, 20)
+        best, converged = maximise(objective, start, scant=True)
         rivals = [minimise(objective, rng.normal(0, 1.5, start.shape), np.arange(60))[0] for _ in range(4)]
     assert converged.all()
     assert np.all(best.deviance < np.min([rival.deviance for rival in rivals], axis=0) + 2e-4)
