@@ -86,7 +86,8 @@ def _correlations(figure: Figure, axes: Axes, study: Study, spread: Spread) -> N
     image = axes.pcolormesh(places, places, spread.correlation, rasterized=dense, **cells)
     axes.invert_yaxis()
     axes.spines[:].set_visible(False)
-    shown = range(0, len(times), -(-len(times) // MOST_NUMBERED_VISITS))
+    ticks = MaxNLocator(MOST_NUMBERED_VISITS, integer=True, steps=[1, 2, 3, 5, 10]).tick_values(0, places[-1])
+    shown = [int(visit) for visit in ticks if 0 <= visit < len(times)]
     labels = [number(times[visit], 3) for visit in shown]
     axes.set_xticks(shown, labels, rotation=45 if max(map(len, labels)) > 4 else 0)
     axes.set_yticks(shown, labels)

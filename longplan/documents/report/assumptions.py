@@ -86,10 +86,11 @@ def estimand(study: Study) -> str:
     return f"{difference} {within}rate of change of {outcome}"
 
 
-def effect_size(study: Study) -> str:
+def effect_size(study: Study, *, either_way: bool = False) -> str:
     """The coefficient, with its unit and, where the study gives the scale, as a percentage."""
     effect, coefficient = study.effect, study.required_coefficient()
     text = signed(coefficient) + (f" per {one_time_unit(study.labels)}" if effect.diverging else "")
+    text += " in either direction" if either_way else ""
     if not (relative := study.relative_effect(coefficient)):
         return text
     if not effect.diverging:
@@ -97,6 +98,8 @@ def effect_size(study: Study) -> str:
     if not effect.unexposed_change:
         span = duration(study.change_span or 0, study.labels)
         return f"{text} (over {span}, {_share(relative)} of the baseline mean in the exposed)"
+    if either_way:
+        return f"{text} ({_share(relative)} of the rate in the unexposed)"
     if relative <= -1:
         return f"{text} ({_share(relative)} of the rate in the unexposed, and opposed to it)"
     trend = "a decline" if study.mean_path(coefficient).time < 0 else "a rise"

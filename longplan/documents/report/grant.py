@@ -36,6 +36,12 @@ def over_budget(plan: Plan) -> float | None:
     return budget if budget and plan.cost and plan.cost > budget * (1 + 1e-9) else None
 
 
+def detected(plan: Plan) -> str:
+    """The effect in words. One that was solved for has no direction, unless the test gives it one."""
+    either_way = plan.question == "effect" and plan.asked.analysis.sides == 2
+    return assumptions.effect_size(plan.study, either_way=either_way)
+
+
 def _method(plan: Plan) -> str:
     if plan.method == "finite":
         return _FINITE
@@ -58,7 +64,7 @@ def _prediction(findings: Findings) -> Iterator[str]:
     yield (
         "Under these assumptions, and with normally distributed errors, the study "
         f"{'has' if confirmed else 'is predicted to have'} {power_text(plan.power)} power to detect a "
-        f"difference of {assumptions.effect_size(study)}, by {_method(plan)}."
+        f"difference of {detected(plan)}, by {_method(plan)}."
     )
     unlike = []
     if study.fitted_structure != study.covariance.structure:
@@ -77,12 +83,15 @@ def _cost(plan: Plan) -> Iterator[str]:
     cost = plan.asked.cost
     if cost is None or plan.cost is None:
         return
-    later = f" and {number(cost.first_visit / cost.ratio)} for each later one" if plan.repeats else ""
+    chosen = len(plan.candidates) > 1
+    later = (
+        f" and {number(cost.first_visit / cost.ratio)} for each later one" if plan.repeats or chosen else ""
+    )
     text = (
         f"At a cost of {number(cost.first_visit)} for a first visit{later}, the "
         f"{'expected ' if plan.asked.dropout.happens else ''}total is {number(plan.cost, 5)}"
     )
-    if len(plan.candidates) > 1:
+    if chosen:
         among = f"of the designs with up to {count(plan.asked.design.max_repeats, 'follow-up visit')}, this"
         if cost.budget is None:
             text += f"; {among} is the cheapest predicted to reach the target power"

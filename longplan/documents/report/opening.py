@@ -7,7 +7,7 @@ from longplan.documents.numbers import count, number, percent
 from longplan.documents.plans import power_text
 from longplan.documents.report import assumptions
 from longplan.documents.report.findings import Findings
-from longplan.documents.report.grant import falls_short, grant_paragraph, over_budget
+from longplan.documents.report.grant import detected, falls_short, grant_paragraph, over_budget
 from planner.plan import Plan
 
 METHOD_NAMES = {
@@ -29,9 +29,7 @@ def _answer(plan: Plan) -> str:
     if plan.question in ("n", "repeats"):
         return f"{by}, {target} power takes {design}."
     if plan.question == "effect":
-        return (
-            f"{by}, {design} have {target} power for a difference of {assumptions.effect_size(plan.study)}."
-        )
+        return f"{by}, {design} have {target} power for a difference of {detected(plan)}."
     if plan.question == "power":
         return f"{by}, {design} have {power} power."
     if plan.asked.cost and (budget := plan.asked.cost.budget):

@@ -3,6 +3,8 @@
 import re
 
 import pytest
+from hypothesis import given, settings
+from random_studies import studies
 from studies import lung, small
 
 import longplan as lp
@@ -63,6 +65,8 @@ def test_the_lung_function_paragraph_has_every_assumption():
         ({"effect__unexposed_change": 0.182}, "0.003548 per year (a rise 10% faster in the exposed)"),
         ({"effect__change_difference": -2}, "200% of the rate in the unexposed, and opposed to it"),
         ({"effect__unexposed_change": 0}, "0.01796 per year (over 18 years, 10% of the baseline mean in the"),
+        # 10% takes 917.8 people, so 100 detect 10% × √9.178.
+        ({"effect__change_difference": None}, "in either direction (30.3% of the rate in the unexposed)"),
         ({"effect__hypothesis": "ldd-within", "entry__sd": 5}, "adjusted for age at entry and its"),
         ({"entry__sd": 5, "entry__mean": 40}, "a mean of 40, an overall standard deviation of 5 years and"),
         ({"entry__sd": 5, "entry__correlation": -0.2}, "a correlation of −0.2 with exposure"),
@@ -105,6 +109,16 @@ def test_each_assumption_is_stated(changes, phrase):
 )
 def test_each_covariance_is_stated(structure, phrase):
     assert phrase in paragraph(lung(structure, design__n=100))
+
+
+@settings(max_examples=25)
+@given(study=studies())
+def test_any_study_is_put_into_whole_sentences(study):
+    text = paragraph(study.replace({"design.n": 200}))
+    assert not re.search(r"None|n/a|\bnan\b|\binf\b|[{}]|  | [,.;]|[,.]{2}|\. [a-z]| -\d", text)
+    assert text.count("(") == text.count(")") and text.endswith(".")
+    assert ("Age at entry" in text) == study.entry.staggered
+    assert ("We allow for dropout" in text) == (study.dropout.happens and len(study.design.times) > 1)
 
 
 def test_one_visit_needs_no_word_of_slopes_or_dropout():
