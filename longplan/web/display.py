@@ -17,11 +17,12 @@ def result_view(blocks: Sequence[Block], picture: Picture, *, titled: bool = Fal
     """What must be read, then the figure, and the rest folded away. Drawing is slow: call it in a job."""
     if not titled and isinstance(blocks[0], Heading):
         blocks = blocks[1:]
-    notes = next((i for i, block in enumerate(blocks) if block == Heading("Notes")), len(blocks))
-    body = [Heading(b.text, 3) if isinstance(b, Heading) else b for b in blocks[:notes]]
+    blocks = [Heading(b.text, 3) if isinstance(b, Heading) else b for b in blocks]
+    notes = next((i for i, block in enumerate(blocks) if block == Heading("Notes", 3)), len(blocks))
+    body = blocks[:notes]
     fold = next((i for i, block in enumerate(body) if i and isinstance(block, Heading | Table)), len(body))
     urgent = [block for block in body[fold:] if isinstance(block, Callout)]
-    lead = [*body[:fold], *urgent, picture, *blocks[notes + 1 :]]
+    lead = [*body[:fold], *urgent, picture, *blocks[notes:]]
     rest = [block for block in body[fold:] if not isinstance(block, Callout)]
     folded = tags.details(tags.summary("The details"), HTML(fragment(rest)), class_="more")
     return TagList(HTML(fragment(lead)), folded if rest else None)
