@@ -73,6 +73,12 @@ def _form(left: Floats, matrices: Floats, right: Floats) -> Floats:
     return np.einsum("zi,zij,zj->z", left, matrices, right)
 
 
+def _freedom(gradient: Floats, errors: Floats) -> Floats:
+    """2/g'J⁻¹g. It is infinite where so many leave that no representative person bears on the effect."""
+    with np.errstate(divide="ignore"):
+        return 2 / _form(gradient, errors, gradient)
+
+
 @dataclass(frozen=True)
 class Structured:
     """A covariance with a few parameters θ, to first order in their error.
@@ -100,13 +106,13 @@ class Structured:
         errors = _inverse(traces / 2 - lost, _diagonal(traces))
         spread = np.einsum("za,zijab,zb->zij", effect, second, effect) - moved @ phi @ moved.mT
         inflation = 1 + np.einsum("zij,zij->z", errors, spread).clip(min=0)
-        df = 2 / _form(gradient, errors, gradient)
+        df = _freedom(gradient, errors)
         if self.restricted:
             return Statistic(inflation, 1 / inflation, df, df)
         # ML's score has the mean −½tr(ΦPᵢ), which biases θ, and so the reported variance, downward.
         errors = _inverse(traces / 2, _diagonal(traces))
         kept = 1 - _form(gradient, errors, np.einsum("ziaa->zi", leverage)) / 2
-        return Statistic(inflation, kept.clip(min=0) / inflation, df, 2 / _form(gradient, errors, gradient))
+        return Statistic(inflation, kept.clip(min=0) / inflation, df, _freedom(gradient, errors))
 
 
 def _columns(study: Study, start: Floats) -> Floats:

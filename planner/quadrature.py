@@ -82,7 +82,7 @@ def _lognormal(sigma: float) -> Ages:
     sd = math.sqrt(math.expm1(sigma**2))
     return Ages(
         lambda y: np.expm1(sigma * y - sigma**2 / 2) / sd,
-        lambda x: np.log(1 + sd * x, dtype=complex) / sigma + sigma / 2,
+        lambda x: np.asarray(np.log(1 + sd * x) / sigma + sigma / 2, complex),
         _normal_density,
         # The square of the age has its mass around y = 2σ.
         np.arange(-_NORMAL_REACH, _NORMAL_REACH + 1 + 2 * sigma),

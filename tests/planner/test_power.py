@@ -138,6 +138,12 @@ def test_a_cohort_that_cannot_be_analysed_detects_nothing():
     assert finite(small(design__allocation="fixed", design__prevalence=0.1), 4, 1e6) == 0
 
 
+@pytest.mark.parametrize("fit", ["reml", "ml"])
+def test_power_is_at_most_the_chance_that_anyone_stays(fit):
+    study = lung("cs", design__repeats=1, dropout__fraction=0.9999, analysis__fit=fit)
+    assert 0 <= finite(study, 20, 1e6) <= 1 - 0.9999**20
+
+
 @pytest.mark.parametrize("df", [1, 4.5, 300, 2e5])
 @pytest.mark.parametrize(
     ("shift", "threshold"), [(-45, 2), (-3, 2), (0, 0), (3, 2), (45, 2), (45, 50), (900, 700)]
