@@ -79,7 +79,7 @@ def _figure(sizes: Mapping[str, Sequence[Measure]]) -> Figure:
     _two_people(left)
     fine = np.linspace(0, DEFICITS[-1], 61)
     curve = [_size(deficit, CASE.study.required_n()) for deficit in fine]
-    right.plot(fine, curve, label="ANCOVA, calculated", **ANALYSES["ancova"][1].line)
+    right.plot(fine, curve, label="ANCOVA, large-sample formula", **ANALYSES["ancova"][1].line)
     for name, (label, look) in ANALYSES.items():
         plot_measures(right, DEFICITS, sizes[name], label, look)
     right.axhline(CASE.study.analysis.alpha, **REFERENCE)
@@ -121,8 +121,9 @@ def build(lab: Lab) -> Lesson:
             f"baseline, where ρ = {COVARIANCE.correlation} is the correlation between visits: "
             f"{fixed(ancova_bias(COVARIANCE, gap))} litres here.",
             "On the right, with no gap at baseline, as in a randomised trial, all three tests are valid. At "
-            f"this study's gap, ANCOVA rejects {percent(_size(EXAMPLE_DEFICIT, n), 0)} of the time. It is a "
-            f"bias, so twice the people make it worse: {percent(_size(EXAMPLE_DEFICIT, 2 * n), 0)}.",
+            f"this study's gap, ANCOVA rejects about {percent(_size(EXAMPLE_DEFICIT, n), 0)} of the time. It "
+            f"is a bias, so twice the people make it worse: about "
+            f"{percent(_size(EXAMPLE_DEFICIT, 2 * n), 0)}.",
             "Adjusting each person's slope for their baseline has the same flaw. The unadjusted comparison "
             "of slopes is not affected by the gap at all.",
         ],

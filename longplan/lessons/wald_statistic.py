@@ -88,8 +88,9 @@ def build(lab: Lab) -> Lesson:
             "gains power.",
             f"In the bottom row the curves never move, so look at the fit. At N = {SIZES[0]} the null is a "
             "little too wide, because the standard error is itself an estimate: the test rejects "
-            f"{percent(same_power[0].size)} of the time, not 5%. The alternative is wider still. That "
-            "error matters more far from 0, and the number exposed varies from cohort to cohort.",
+            f"{percent(same_power[0].size)} of the time, not 5%. The alternative is wider still, for "
+            "two reasons. A misjudged standard error moves a large ratio more than a small one, and the "
+            "number exposed varies from cohort to cohort.",
             f"A wider bell leaves more of itself short of 1.96. The formula is {points(gaps[0])} too hopeful "
             f"at N = {SIZES[0]}, {points(gaps[1])} at {SIZES[1]} and {points(gaps[2])} at {SIZES[2]}, by the "
             "finite-sample calculation in the table.",
