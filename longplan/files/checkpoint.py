@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from longplan import __version__
 from longplan.files.atomic import check_writable, write_atomically
 from planner.errors import InputError
 from simulate.seeds import draw_seed
 
 FORMAT = "longplan checkpoint"
+# Raise this, and go on reading the older files, if the layout or the random stream ever changes.
 FORMAT_VERSION = 1
 _OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
 
@@ -41,7 +41,7 @@ def _unpack(value: dict[str, Any]) -> Any:
 
 def default_path(identity: Mapping[str, Any], seed: int | None) -> Path:
     """A name in the current folder that the same command finds again, and that another's does not share."""
-    digest = zlib.crc32(json.dumps([identity, seed, __version__], sort_keys=True).encode())
+    digest = zlib.crc32(json.dumps([identity, seed], sort_keys=True).encode())
     return Path(f"longplan-{digest:08x}.checkpoint")
 
 
@@ -71,7 +71,7 @@ class Checkpoint:
             raise InputError(f"checkpoint = {path!r} is not allowed: it must be a file's name.", "checkpoint")
         self.path = Path(path).expanduser()
         self.done: dict[int, Any] = {}
-        wanted = json.loads(json.dumps({**identity, "version of longplan": __version__}))
+        wanted = json.loads(json.dumps(dict(identity)))
         check_writable(path, overwrite=True)
         try:
             header = self._read_header()
@@ -116,7 +116,7 @@ class Checkpoint:
             raise
         except (ValueError, KeyError, TypeError):
             raise self._refusal(f"is damaged. {remedy}") from None
-        if found.keys() != wanted.keys():
+        if wanted.keys() - found.keys():
             raise self._refusal(f"belongs to another command. {remedy}")
         if other := [name for name in wanted if found[name] != wanted[name]]:
             raise self._refusal(f"belongs to another {' and '.join(other)}. {remedy}")
