@@ -1,7 +1,7 @@
 """A power curve through simulated points: Φ⁻¹(power) is a straight line in √N, as it is in Wald's formula."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -35,9 +35,13 @@ class PowerCurve:
     slope_variance: float
 
     @classmethod
-    def through(cls, points: Sequence[Point]) -> Self:
-        """Weighted least squares, for points at two or more N. Scatter beyond chance widens the variances."""
-        root, trials, power = np.array([(math.sqrt(p.n), p.replicates, p.power.estimate) for p in points]).T
+    def through(cls, points: Sequence[Point], size: Callable[[int], float] = float) -> Self:
+        """Weighted least squares, for points at two or more N. Scatter beyond chance widens the variances.
+
+        ``size`` is what a point's N is worth, and is the scale on which the curve is then read.
+        """
+        rows = [(math.sqrt(size(p.n)), p.replicates, p.power.estimate) for p in points]
+        root, trials, power = np.array(rows).T
         # Half a success and half a failure keep a power of 0 or 1 finite.
         power = (power * trials + 0.5) / (trials + 1)
         probit = special.ndtri(power)
@@ -53,9 +57,6 @@ class PowerCurve:
     def rises(self) -> bool:
         """Whether power rises with N beyond Monte Carlo error."""
         return bool(self.slope > Z_95 * math.sqrt(self.slope_variance))
-
-    def power(self, n: float) -> float:
-        return float(special.ndtr(self.height + self.slope * (math.sqrt(n) - self.centre)))
 
     def crossing(self, target: float) -> Floats:
         """Where a curve that `rises` reaches the target, between the ends of Fieller's 95% interval."""

@@ -1,6 +1,7 @@
 """The N at which simulated power reaches the target."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -83,6 +84,14 @@ class _Explorer:
     def allowed(self, n: float) -> int:
         return min(max(math.ceil(n), self.least), self.most)
 
+    def worth(self, n: int) -> float:
+        """Fixed allocation rounds the groups, so power jumps with n. It is smooth in this effective size."""
+        design = self.study.design
+        if design.allocation != "fixed":
+            return n
+        exposed = design.exposed_count(n)
+        return exposed * (n - exposed) / (n * design.prevalence * (1 - design.prevalence))
+
     def run(self, n: int, replicates: int, seed: int) -> Run:
         return self.series.run(self.study.replace({"design.n": n}), replicates, seed)
 
@@ -121,8 +130,9 @@ class _Explorer:
 
     def _crossing(self, centre: int, near: list[Point]) -> list[float]:
         """Where the points give no rising curve, a step towards the target."""
-        if len({point.n for point in near}) > 1 and (curve := PowerCurve.through(near)).rises:
-            return list(curve.crossing(self.target))
+        if len({point.n for point in near}) > 1 and (curve := PowerCurve.through(near, self.worth)).rises:
+            sizes = range(self.least, self.most + 1)
+            return [self.least + bisect_left(sizes, at, key=self.worth) for at in curve.crossing(self.target)]
         above = bool(near) and near[0].power.estimate >= self.target
         return [centre / LONGEST_MOVE if above else centre * LONGEST_MOVE] * 3
 
@@ -139,7 +149,7 @@ class _Explorer:
         )
 
     def confirm(self, n: int, high: int) -> Run:
-        """Run ``n`` afresh. While that refutes it, as a saw-toothed curve can, go up by growing steps."""
+        """Run ``n`` afresh. While that refutes it, go up by growing steps."""
         step = max(1, (high - n) // 2)
         for _ in range(MOST_CONFIRMATIONS):
             self.series.expected = self.series.done + self.replicates
@@ -155,7 +165,7 @@ class _Explorer:
         )
 
 
-def _notes(study: Study, found: int, confirmed: int, least: int) -> tuple[str, ...]:
+def _notes(found: int, confirmed: int, least: int) -> tuple[str, ...]:
     notes = []
     if confirmed != found:
         notes.append(
@@ -165,12 +175,23 @@ def _notes(study: Study, found: int, confirmed: int, least: int) -> tuple[str, .
         notes.append(
             f"{least:,} is the fewest people who can be analysed, so the target power does not set N."
         )
-    if study.design.allocation == "fixed":
-        notes.append(
-            "Under fixed allocation, power jumps each time that the smaller group gains a person. The curve "
-            "smooths over the jumps, so a slightly smaller N may also do."
-        )
     return tuple(notes)
+
+
+def _simulable_sizes(study: Study, start: int, least: int, most: int) -> tuple[int, int]:
+    """The ends of the range that can be simulated: a fit may need more people, or have room for fewer."""
+
+    def refused(n: int) -> bool:
+        try:
+            check_simulable(study.replace({"design.n": n}))
+        except InputError:
+            return True
+        return False
+
+    inside = next((n for n in (start, most) if not refused(n)), start)
+    check_simulable(study.replace({"design.n": inside}))
+    least += bisect_left(range(least, inside), True, key=lambda n: not refused(n))
+    return least, inside + bisect_left(range(inside + 1, most + 1), True, key=refused)
 
 
 def search(
@@ -195,12 +216,11 @@ def search(
     by_formula = sample_size(study.replace({"analysis.method": "wald"}))
     repeats = by_formula.repeats
     start = smallest_n(study, repeats, by_formula.coefficient, "finite") or by_formula.n
-    check_simulable(study.replace({"design.n": start}))
-    least = fewest_participants(study, repeats)
     most = min(FURTHEST * start, MAX_PARTICIPANTS, MAX_MEASUREMENTS // (repeats + 1))
+    least, most = _simulable_sizes(study, start, fewest_participants(study, repeats), max(most, start))
     explorer = _Explorer(study, seed, replicates, RunSeries(execution, progress), least, most)
-    (low, found, high), points = explorer.locate(start)
+    (low, found, high), points = explorer.locate(explorer.allowed(start))
     run = explorer.confirm(found, high)
     n = run.study.required_n()
     low = low if n == found else found + 1
-    return Search(n, low, max(high, n), start, tuple(points), run, _notes(study, found, n, least))
+    return Search(n, low, max(high, n), start, tuple(points), run, _notes(found, n, least))

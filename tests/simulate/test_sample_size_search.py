@@ -5,12 +5,13 @@ import math
 import numpy as np
 import pytest
 from ideal_runs import run_of, with_power
-from scipy import special
+from scipy import special, stats
 from studies import lung, small
 
 import longplan as lp
 from planner.errors import InputError, UnreachableError
 from simulate import run_series
+from simulate.feasibility import check_simulable
 from simulate.fitting import Status
 from simulate.measures import measure, share
 from simulate.power_curve import Point, PowerCurve
@@ -54,6 +55,33 @@ def test_the_interval_holds_the_true_n_95_times_in_100(searching):
 def test_it_finds_an_n_far_from_the_formula_s_and_at_any_target(searching, target, true):
     found = searching(reaching(target, true), lung("cs", analysis__power=target), replicates=20_000)
     assert abs(found.n - true) <= found.high - found.low < 0.2 * true
+
+
+@pytest.mark.parametrize("effect", [1.15, 1.25, 1.3])
+def test_under_fixed_allocation_it_finds_the_step_at_which_power_passes_the_target(searching, effect):
+    study = small(design__allocation="fixed", design__prevalence=0.1, effect__coefficient=effect)
+
+    def exact(n):
+        exposed = study.design.exposed_count(n)
+        shift = effect / math.sqrt(0.625 * (1 / exposed + 1 / (n - exposed)))
+        return stats.nct.sf(stats.t.isf(0.025, n - 2), n - 2, shift)
+
+    true = next(n for n in range(10, 100) if exact(n) >= 0.8)
+    assert abs(searching(exact, study, replicates=100_000).n - true) <= 1
+
+
+def test_it_keeps_to_the_sizes_at_which_the_covariance_can_be_fitted(searching):
+    study = small(effect__coefficient=4, design__prevalence=0.5, analysis__structure="matrix")
+    found = searching(lambda n: 1.0, study)
+    assert found.analytic_n < found.n and "fewest people" in found.notes[0]
+    check_simulable(found.run.study)
+    with pytest.raises(InputError):
+        check_simulable(study.replace({"design.n": found.n - 1}))
+
+
+def test_a_study_that_cannot_be_simulated_at_any_n_is_refused(searching):
+    with pytest.raises(InputError, match="everyone enters together"):
+        searching(lambda n: 1.0, small(simulation__cohort_effect=1))
 
 
 def test_the_confirming_run_is_fresh(monkeypatch):
