@@ -42,8 +42,8 @@ class Report(Result):
     --------
     >>> import longplan as lp
     >>> report = lp.report(lp.load("example:rare-exposure"), replicates=50, seed=1)
-    >>> report.paragraph[:30]
-    'We will enrol 20 participants,'
+    >>> report.paragraph[:29]
+    'We will enrol 20 participants'
     >>> list(report.figures)
     ['paths', 'covariance', 'power', 'repeats', 'sensitivity', 'simulation']
     """

@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any, assert_never
 
 import docx
@@ -177,8 +178,10 @@ def _undated(archive: io.BytesIO) -> bytes:
 def render(blocks: Sequence[Block]) -> bytes:
     """The contents of a .docx file."""
     document = _new_document(next((block.text for block in blocks if isinstance(block, Heading)), ""))
-    for block in blocks:
+    for block, following in zip_longest(blocks, blocks[1:]):
         _add(document, block)
+        if isinstance(block, Paragraph) and isinstance(following, Picture):
+            document.paragraphs[-1].paragraph_format.keep_with_next = True
     archive = io.BytesIO()
     document.save(archive)
     return _undated(archive)
