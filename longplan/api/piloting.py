@@ -184,13 +184,13 @@ def _uncertainty(
         return None, ("The pilot is large, so it was not bootstrapped. To insist, give --bootstrap 200.",)
     found = resampling.bootstrap(estimates, proposal, samples=samples, seed=seed)
     if found is None:
-        return None, ("Most resamples of the pilot could not be fitted, so N has no interval.",)
+        return None, ("The pilot is too small to bootstrap, so N has no interval, and is very uncertain.",)
     notes = (
         [f"{found.failed:,} of the resamples could not be fitted, and are left out."] if found.failed else []
     )
     if estimates.data.people < resampling.FEW_PEOPLE:
         notes.append(
-            f"With fewer than {resampling.FEW_PEOPLE} people, the bootstrap's intervals are too narrow."
+            f"With fewer than {resampling.FEW_PEOPLE} people, the bootstrap's intervals are often too narrow."
         )
     return found, tuple(notes)
 

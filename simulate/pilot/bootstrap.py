@@ -1,9 +1,13 @@
 """How much the plan owes to the luck of the pilot: the covariance refitted to resamples of its people.
 
 The effect and the design are held, so only the variances' uncertainty is counted. The pilot stands to the
-truth as a resample stands to the pilot: a resample with 1/c times the pilot's unit variance speaks for a
-truth with c times it. This is the basic bootstrap on the log scale. The resamples' own percentiles would
-repeat a small pilot's tendency to understate a variance, and promise more power than it gives.
+truth as a resample stands to the pilot. So with d = log(pilot's unit variance / resample's) and m people,
+the truth is taken to have c times the pilot's unit variance, where
+
+    log c = mean(d) + sd(d)·√(m/(m − 2))·t,    t ~ Student's t on m − 2 degrees of freedom.
+
+The resamples' own percentiles would repeat a small pilot's tendency to understate a variance, and promise
+more power than it gives.
 
 A truth of c times the unit variance needs c times the people, and at the plan's N has the power
 Φ((z_α + z_power)/√c − z_α). Scaling the plan's own N and power keeps their small-sample correction.
@@ -15,7 +19,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
 from planner.arrays import Floats, Ints
 from planner.information import unit_variance
@@ -32,7 +36,10 @@ DEFAULT_SAMPLES, FEWEST_SAMPLES = 1_000, 100
 # The work that a bootstrap may do unasked: measurements fitted, and visits³ factorised, over all samples.
 DEFAULT_CELLS, DEFAULT_FACTORISATION = 20_000_000, 200_000_000
 BLOCK_CELLS = 1_000_000
-FEW_PEOPLE = 50
+# Equally likely values of c, over which power is averaged.
+NODES = 2_000
+# Below this, the intervals cover clearly less often than they should: see benchmarks/pilot_coverage.py.
+FEW_PEOPLE = 100
 
 
 @dataclass(frozen=True)
@@ -97,32 +104,41 @@ def variance_ratios(estimates: Estimates, proposal: Proposal, samples: int, seed
 
 
 def bootstrap(estimates: Estimates, proposal: Proposal, *, samples: int, seed: int) -> Uncertainty | None:
-    """The plan's uncertainty, or None if most resamples could not be fitted."""
-    ratios = variance_ratios(estimates, proposal, samples, seed)
-    if len(ratios) < max(2, samples / 2):
+    """The plan's uncertainty; or None if most resamples could not be fitted, or they set N no bound."""
+    logs = np.log(variance_ratios(estimates, proposal, samples, seed))
+    if len(logs) < max(2, samples / 2):
         return None
-    analysis, tails = proposal.study.analysis, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
+    analysis, people = proposal.study.analysis, estimates.data.people
     critical = critical_z(analysis)
     shift = critical + ndtri(proposal.power)
 
-    def powers(n: int) -> Floats:
-        return ndtr(shift * np.sqrt(n / proposal.n / ratios) - critical)
+    def log_ratios(levels: Floats) -> Floats:
+        spread = logs.std(ddof=1) * math.sqrt(people / (people - 2))
+        return logs.mean() + spread * stdtrit(people - 2, levels)
 
-    planned = powers(proposal.n)
-    # At rank (samples + 1) × level, a quantile leaves the right share outside however few the samples.
-    n_low, n_high = (max(2, math.ceil(n)) for n in proposal.n * np.quantile(ratios, tails, method="weibull"))
-    power_low, power_high = np.quantile(planned, tails, method="weibull").tolist()
+    def powers(n: int, log_ratio: Floats) -> Floats:
+        return ndtr(shift * math.sqrt(n / proposal.n) * np.exp(-log_ratio / 2) - critical)
+
+    ends = log_ratios(np.array([1 - LEVEL, 1 + LEVEL]) / 2)
+    if ends[1] > math.log(MAX_PARTICIPANTS):
+        return None
+    truths = log_ratios((np.arange(NODES) + 0.5) / NODES)
+    n_low, n_high = (max(2, math.ceil(n)) for n in proposal.n * np.exp(ends))
+    power_high, power_low = powers(proposal.n, ends).tolist()
     return Uncertainty(
         samples=samples,
-        failed=samples - len(ratios),
+        failed=samples - len(logs),
         seed=seed,
         n_low=n_low,
         n_high=n_high,
-        expected_power=float(planned.mean()),
-        expected_power_mcse=float(planned.std(ddof=1) / math.sqrt(len(planned))),
+        expected_power=float(powers(proposal.n, truths).mean()),
+        expected_power_mcse=float(powers(proposal.n, logs).std(ddof=1) / math.sqrt(len(logs))),
         power_low=power_low,
         power_high=power_high,
         n_assured=first_passing(
-            lambda n: bool(powers(n).mean() >= analysis.power), proposal.n, proposal.n, MAX_PARTICIPANTS
+            lambda n: bool(powers(n, truths).mean() >= analysis.power),
+            proposal.n,
+            proposal.n,
+            MAX_PARTICIPANTS,
         ),
     )

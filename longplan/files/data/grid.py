@@ -61,10 +61,16 @@ class Shape:
         return 2 * len(row) > self.width and sum(map(is_figure, cells)) > sum(map(is_word, cells))
 
     def is_prose(self, row: Row) -> bool:
-        figures = sum(map(is_figure, row))
-        return text_of(row[0]).startswith("#") or (
-            any(map(is_word, row)) and figures < max(2, len(self.figures) / 2)
-        )
+        if text_of(row[0]).startswith("#"):
+            return True
+        # The row of someone who left early has few figures, but its words are only where the data's are.
+        if (
+            filled_width(row) > 1
+            and len(row) > 2
+            and not any(is_word(row[j]) for j in self.figures if j < len(row))
+        ):
+            return False
+        return any(map(is_word, row)) and sum(map(is_figure, row)) < max(2, len(self.figures) / 2)
 
 
 def filled_width(row: Row) -> int:
@@ -103,6 +109,7 @@ def _locate(
     # The first row of figures can itself be the header of a wide table, with the times as names.
     near = range(max(first - HEADER_REACH, 0), min(first + 1, len(head)))
     named = [i for i in near if asked_for(head[i][1]) and (not spaced or fits(head[i][1]))]
+    named = named or [i for i in range(first) if asked_for(head[i][1]) and fits(head[i][1])]
     if named:
         at = max(named, key=lambda i: (asked_for(head[i][1]), i))
         return head[at][1], head[at][0]

@@ -190,12 +190,14 @@ def test_the_bootstrap_is_that_of_the_variance_of_peoples_own_slopes():
     slopes = np.polyfit(np.arange(4), table.y.to_numpy().reshape(100, 4).T, 1)[0].reshape(50, 2)
     draws = np.random.default_rng(9).integers(50, size=(2, 50_000, 50))
     ratios = slopes.var(axis=0).sum() / sum(slopes[draws[k], k].var(axis=1) for k in (0, 1))
-    powers = stats.norm.cdf((1.96 + stats.norm.ppf(result.to_dict()["plan"]["power"])) / ratios**0.5 - 1.96)
-    found = result.to_dict()["bootstrap"]
-    assert found["expected_power"] == pytest.approx(powers.mean(), abs=4 * powers.std() / samples**0.5)
-    for name, level in (("n_low", 0.025), ("n_high", 0.975)):
-        below = np.mean(result.n * ratios <= found[name])
-        assert below == pytest.approx(level, abs=4 * (0.025 * 0.975 / samples) ** 0.5)
+    logs, found = np.log(ratios), result.to_dict()["bootstrap"]
+    truth = stats.t(98, logs.mean(), logs.std() * (100 / 98) ** 0.5)
+    shift = 1.96 + stats.norm.ppf(result.to_dict()["plan"]["power"])
+    expected = truth.expect(lambda x: stats.norm.cdf(shift / np.exp(x / 2) - 1.96), lb=-2, ub=2)
+    assert found["expected_power"] == pytest.approx(expected, abs=4 * found["expected_power_mcse"])
+    # The standard error of a mean plus twice a standard deviation is sd·√(3/samples).
+    ends = np.log(np.array([found["n_low"], found["n_high"]]) / result.n)
+    assert ends == pytest.approx(truth.interval(0.95), abs=4 * logs.std() * (3 / samples) ** 0.5)
 
 
 def test_a_small_pilot_expects_less_power_than_its_plan_and_asks_for_more_people():

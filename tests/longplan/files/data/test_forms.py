@@ -177,3 +177,17 @@ def test_data_frames_with_an_index_categories_and_nullable_types():
     table.loc[3, "y"] = pd.NA
     found = read(table.set_index(["id", "time"]), NAMES)
     assert rows_of(found.observations) == expected_rows(TABLE.drop(index=3))
+
+
+@pytest.mark.parametrize("prefix", ["", "P"])
+@pytest.mark.parametrize("form", ["names", "numbers", "no header", "no trailing commas"])
+def test_early_leavers_at_the_top_of_a_wide_table_are_data_and_not_a_title(saved, form, prefix):
+    table = frame(20, range(8))
+    table = table[(table.id > 6) | (table.time == 0)]
+    labelled = table.assign(group=table.group.map({0: "no", 1: "yes"}))
+    wide = labelled.pivot(index=["id", "group"], columns="time", values="y").set_axis([*"abcdefgh"], axis=1)
+    text = wide.rename(index=lambda i: f"{prefix}{i}", level=0).to_csv(header=form != "no header")
+    text = text.replace(",,,,,,,", "") if form == "no trailing commas" else text
+    names = {"id": "id", "exposure": "group", "outcome": "a:h"}
+    names = names if form == "names" else {"id": 1, "exposure": 2, "outcome": "3-10"}
+    assert rows_of(read(saved(text), names, times=list(range(8))).observations) == expected_rows(table)
