@@ -20,7 +20,7 @@ HAZARD_RATIO = 2.0
 COHORT_EFFECT = 0.1
 
 WITHIN, ROBUST = "cohort-effect-within", "wrong-covariance-robust"
-ALREADY = "It is already part of the study."
+ALREADY = "The study already includes this."
 ONE_VISIT = "The study has no visit after baseline."
 
 
