@@ -12,7 +12,7 @@ from planner.arrays import Bools, Floats, Ints
 from planner.covariance import Covariance
 from simulate.fitting.batched.units import Units
 
-# The cohorts of a block to which parameters belong. A cohort may be listed more than once.
+# The cohorts of a block to which parameters belong: `ALL`, or a list, which may name a cohort more than once.
 Which = slice | Ints
 ALL = slice(None)
 

@@ -15,6 +15,7 @@ from simulate.fitting.batched.likelihood import ALL, Likelihood, Terms, Which
 from simulate.fitting.batched.lines import GEOMETRY, Lines, layout
 from simulate.fitting.batched.pooling import Cells, patterns
 from simulate.fitting.batched.units import Units
+from simulate.fitting.batched.weighing import Crowd
 from simulate.fitting.model import Column
 from simulate.measurements import Cohorts
 
@@ -38,14 +39,11 @@ def _factor(d00: Floats, d01: Floats, d11: Floats) -> Floats:
 class _Terms(Terms):
     """With what the second derivatives need. δ is the vector of Δ's free entries, and d is |V|."""
 
-    features: Floats  # (cohorts, features, cells)
-    geometry: Floats  # (cohorts, 4, cells)
-    exposed: Floats  # (cohorts, cells)
-    sizes: Floats  # (cohorts, cells)
+    crowd: Crowd
+    which: Which
+    linear: Floats  # see `weighing`
     layout: Floats  # (parts, 2·features, width²)
     parts: Floats  # (1, δ); (cohorts, parts)
-    reciprocal: Floats  # 1/d; (cohorts, cells)
-    log_slope: Floats  # ∂ log d/∂δ; (cohorts, entries, cells)
     sums: Floats  # Σ features·(1, ∂ log d/∂δ)/d; (cohorts, parts, 2·features)
     jacobian: Floats  # ∂δ/∂x; (cohorts, entries, entries)
     x: Floats
@@ -54,17 +52,14 @@ class _Terms(Terms):
         cohorts, entries = self.x.shape
         per_part = weights.reshape(cohorts, -1) @ self.layout.mT  # (parts, cohorts, 2·features)
         per_feature = np.einsum("pcf,cp->cf", per_part, self.parts)
-        both = per_feature.reshape(cohorts, 2, -1) @ self.features
-        # Each cell's share of tr(weights·Q).
-        share = (both[:, 0] + self.exposed * both[:, 1]) * self.reciprocal
-        excess = self.sizes - share
-
+        gradient, hessian, in_det = self.crowd.in_tiles(
+            Crowd.second_order, self.which, self.linear, per_feature
+        )
+        # The numerator moves with δ too.
         mixed = self.sums @ per_part[1:].transpose(1, 2, 0)  # (cohorts, parts, entries)
-        gradient = mixed[:, 0] + np.vecdot(self.log_slope, excess[:, None])
-        hessian = (self.log_slope * (share - excess)[:, None]) @ self.log_slope.mT
+        gradient += mixed[:, 0]
         hessian -= mixed[:, 1:] + mixed[:, 1:].mT
-        if entries == 3:
-            hessian += np.vecdot(excess * self.reciprocal, self.geometry[:, 3])[:, None, None] * _DET_HESSIAN
+        hessian += in_det[:, None, None] * _DET_HESSIAN[:entries, :entries]
 
         # The chain rule, from δ through C to x.
         squares = np.tensordot(gradient, _SQUARES[:entries, :entries, :entries], 1)
@@ -72,6 +67,19 @@ class _Terms(Terms):
         bend = squares * stretch[:, :, None] * stretch[:, None, :]
         bend += np.eye(entries) * (np.einsum("cab,cb->ca", squares, c) * c)[:, None]
         return self.jacobian.mT @ hessian @ self.jacobian + bend
+
+
+def _crowd(cohorts: Cohorts, features: list[Floats], cells: Cells | None) -> Crowd:
+    if cells is None:
+        shape = cohorts.exposed.shape
+        own = np.stack([np.broadcast_to(f, shape) for f in features], axis=1)
+        sizes = np.broadcast_to(np.ones(cohorts.people), shape)
+        return Crowd(own, own[:, : len(GEOMETRY)], cohorts.exposed.astype(float), sizes)
+    pooled = np.stack([f * cells.sizes if f.size == 1 else cells.sums(f) for f in features], axis=1)
+    exposed = np.broadcast_to(np.arange(cells.sizes.shape[1]) % 2.0, cells.sizes.shape)
+    return Crowd(
+        pooled, pooled[:, : len(GEOMETRY)] / np.maximum(cells.sizes, 1)[:, None], exposed, cells.sizes
+    )
 
 
 class RandomEffects(Likelihood):
@@ -85,20 +93,11 @@ class RandomEffects(Likelihood):
         wanted, arrangement = layout(columns, self.entries)
         self.layout = arrangement.reshape(1 + self.entries, -1, self.width**2)
         self.lines = Lines.of(cohorts)
-        shape, features = cohorts.exposed.shape, self.lines.features(wanted)
-        cells = self._cells(cohorts) if pool else None
-        if cells is None:
-            self.features = np.stack([np.broadcast_to(f, shape) for f in features], axis=1)
-            self.exposed, self.sizes = cohorts.exposed.astype(float), np.ones((len(cohorts), 1))
-        else:
-            pooled = [f * cells.sizes if f.size == 1 else cells.sums(f) for f in features]
-            self.features, self.sizes = np.stack(pooled, axis=1), cells.sizes
-            self.exposed = np.broadcast_to(np.arange(cells.sizes.shape[1]) % 2.0, cells.sizes.shape)
-        self.pooled = cells is not None
-        visits = self.lines.visits
+        self.crowd = _crowd(cohorts, self.lines.features(wanted), self._cells(cohorts) if pool else None)
+        visits, features = self.lines.visits, self.crowd.features
         self.spare = np.sum(np.maximum(visits - 2, 0), axis=1) * (cohorts.people / visits.shape[1])
-        exposed = np.vecdot(self.features, self.exposed[:, None])
-        self.totals = np.concatenate([self.features.sum(axis=2), exposed], axis=1)
+        groups = np.stack([np.ones_like(self.crowd.exposed), self.crowd.exposed], axis=1)
+        self.totals = (groups @ features.mT).reshape(len(cohorts), -1)
 
     def _cells(self, cohorts: Cohorts) -> Cells | None:
         """Cells of one group and one |V|, where that saves work."""
@@ -159,36 +158,27 @@ class RandomEffects(Likelihood):
             directions = np.vstack([directions, [[30, 0, 30], [30, 30, 10], [30, -30, 10]]])
         return np.arcsinh(directions[:, None] * size)
 
-    def _determinants(self, x: Floats, geometry: Floats) -> tuple[Floats, Floats]:
-        """(1, δ), shape (cohorts, parts), and d − 1 with its derivatives in δ, (cohorts, parts, cells)."""
-        c = np.sinh(x)
-        if self.entries == 1:
-            parts = np.column_stack([np.ones(len(x)), c**2])
-            return parts, parts[:, ::-1, None] * geometry[:, :1]
-        d00, d01, d11 = c[:, 0] ** 2, c[:, 0] * c[:, 1], c[:, 1] ** 2 + c[:, 2] ** 2
-        rows = np.tile(np.diag([1.0, 2, 1, 0])[[3, 0, 1, 2]], (len(x), 1, 1))
-        rows[:, 0] = np.column_stack([d00, 2 * d01, d11, (c[:, 0] * c[:, 2]) ** 2])
-        rows[:, 1:, 3] = np.column_stack([d11, -2 * d01, d00])
-        return np.column_stack([np.ones(len(x)), d00, d01, d11]), rows @ geometry
+    def _linear(self, x: Floats) -> tuple[Floats, Floats]:
+        """(1, δ), shape (cohorts, parts), and what turns geometry into d − 1 and its derivatives in δ."""
+        c = np.zeros((3, len(x)))
+        c[: self.entries] = np.sinh(x).T
+        one, zero = np.ones(len(x)), np.zeros(len(x))
+        d00, d01, d11 = c[0] ** 2, c[0] * c[1], c[1] ** 2 + c[2] ** 2
+        linear = [
+            [d00, 2 * d01, d11, (c[0] * c[2]) ** 2],
+            [one, zero, zero, d11],
+            [zero, 2 * one, zero, -2 * d01],
+            [zero, zero, one, d00],
+        ]
+        count = 1 + self.entries
+        return np.column_stack([one, d00, d01, d11][:count]), np.array(linear[:count]).transpose(
+            2, 0, 1
+        ).copy()
 
     def terms(self, x: Floats, which: Which) -> Terms:
-        features, exposed, sizes = self.features[which], self.exposed[which], self.sizes[which]
-        geometry = features[:, : len(GEOMETRY)]
-        if self.pooled:
-            geometry = geometry / np.maximum(sizes, 1)[:, None]
-        parts, determinants = self._determinants(x, geometry)
-        d = determinants[:, 0] + 1
-        reciprocal = 1 / d
-        log_slope = determinants[:, 1:]
-        log_slope *= reciprocal[:, None]
-
+        parts, linear = self._linear(x)
+        sums, log_det, log_det_slope = self.crowd.in_tiles(Crowd.first_order, which, linear)
         cohorts, count = parts.shape
-        weights = np.empty((cohorts, count, 2, features.shape[2]))
-        weights[:, 0, 0] = reciprocal
-        np.multiply(log_slope, reciprocal[:, None], out=weights[:, 1:, 0])
-        np.multiply(weights[:, :, 0], exposed[:, None], out=weights[:, :, 1])
-        sums = (weights.reshape(cohorts, 2 * count, -1) @ features.mT).reshape(cohorts, count, -1)
-
         numerators = (sums.reshape(cohorts * count, -1) @ self.layout).reshape(count, cohorts, count, -1)
         combined = np.einsum("pcwk,cp->cwk", numerators, parts)
         cross = self._as_cross(combined[:, 0])
@@ -196,23 +186,16 @@ class RandomEffects(Likelihood):
         slope = numerators[1:, :, 0].transpose(1, 0, 2) - combined[:, 1:]
         squares = _SQUARES[: self.entries, : self.entries, : self.entries]
         jacobian = np.tensordot(np.sinh(x), squares, (1, 1)) * np.cosh(x)[:, None]
-        if self.pooled:
-            log_det, log_det_slope = np.vecdot(np.log(d), sizes), np.vecdot(log_slope, sizes[:, None])
-        else:
-            log_det, log_det_slope = np.log(d).sum(axis=1), log_slope.sum(axis=2)
         return _Terms(
             cross=cross,
             cross_slope=self._as_cross(jacobian.mT @ slope),
             log_det=log_det,
             log_det_slope=np.einsum("cax,ca->cx", jacobian, log_det_slope),
-            features=features,
-            geometry=geometry,
-            exposed=exposed,
-            sizes=sizes,
+            crowd=self.crowd,
+            which=which,
+            linear=linear,
             layout=self.layout,
             parts=parts,
-            reciprocal=reciprocal,
-            log_slope=log_slope,
             sums=sums,
             jacobian=jacobian,
             x=x,
@@ -241,10 +224,7 @@ class RandomEffects(Likelihood):
         }
 
     def score_products(self, x: Floats, contrast: Floats) -> Floats:
-        parts, determinants = self._determinants(x, self.features[ALL, : len(GEOMETRY)])
+        parts, linear = self._linear(x)
         numerator = self._as_cross(np.tensordot(parts, self.layout, 1))
         per_feature = np.einsum("cfij,cj->cif", numerator, contrast)
-        alone, with_exposure = np.split(per_feature, 2, axis=2)
-        scores = alone @ self.features + self.exposed[:, None] * (with_exposure @ self.features)
-        scores /= determinants[:, :1] + 1
-        return scores @ scores.mT
+        return self.crowd.in_tiles(Crowd.score_products, ALL, linear, per_feature)[0]
