@@ -53,7 +53,8 @@ class Rule:
     wald_excess
         The c of the least-squares fit "Wald's error is c/m", with m expected in the smaller group.
     close_from
-        For each prediction, the least m from which every cell is within 0.01 beyond Monte Carlo error.
+        For each prediction, the least m from which every cell, and the mean of the cells at each m, is
+        within 0.01 beyond Monte Carlo error.
     honest_from
         For each test, the least N from which no cell's size is clearly above 1.25α.
     """
@@ -110,15 +111,23 @@ def _holds_from(cases: list[tuple[float, bool]]) -> float | None:
     return min((size for size, _ in cases if size > failing), default=None)
 
 
+def _close(cells: Sequence[Outcome], method: str) -> bool:
+    """Whether each cell is within 0.01, and so is their mean, which has far less Monte Carlo error."""
+    mean = fmean(outcome.error(method) for outcome in cells)
+    mcse = math.hypot(*(outcome.power.mcse for outcome in cells)) / len(cells)
+    return abs(mean) - Z_95 * mcse <= CLOSE and all(outcome.excess(method) <= CLOSE for outcome in cells)
+
+
 def rule_of_thumb(outcomes: Sequence[Outcome]) -> Rule:
     cells = judged(outcomes)
+    levels = grouped(cells, lambda outcome: outcome.cell.smaller_group)
     excess = None
-    if len({o.cell.smaller_group for o in cells}) > 1:
+    if len(levels) > 1:
         excess = sum(o.error("wald") / o.cell.smaller_group for o in cells)
         excess /= sum(o.cell.smaller_group**-2 for o in cells)
     return Rule(
         excess,
-        {m: _holds_from([(o.cell.smaller_group, o.excess(m) <= CLOSE) for o in cells]) for m in METHODS},
+        {m: _holds_from([(size, _close(level, m)) for size, level in levels.items()]) for m in METHODS},
         {t: _holds_from([(o.n, not _inflated(o, t)) for o in tested(cells, t)]) for t in TESTS},
     )
 

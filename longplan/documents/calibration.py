@@ -48,6 +48,7 @@ def rule_sentences(outcomes: Sequence[Outcome]) -> list[str]:
         )
     for method in METHODS:
         claim = f"a {NAMES[method].replace('Finite', 'finite')} prediction within {CLOSE} of the simulation"
+        claim += ", singly and on average at each m"
         sentences.append(_threshold(claim, rule.close_from[method], groups, "m"))
     for test in TESTS:
         if size := summary.sizes(cells, test):

@@ -12,7 +12,8 @@ from longplan.figures import style
 from simulate.calibration import Outcome
 from simulate.calibration_summary import CLOSE, METHODS, TESTS, grouped
 
-_MOST_TICKS = 7
+# The labels that fit across the whole figure, and that its panels share out.
+_MOST_TICKS = 15
 _SMALL: dict[str, Any] = {"markersize": 3, "alpha": 0.7, "markeredgewidth": 0}
 
 
@@ -27,8 +28,9 @@ def _scatter(axes: Axes, outcomes: Sequence[Outcome], x: list[float], y: list[fl
         axes.plot(nudge * np.array(x)[names == name], np.array(y)[names == name], label=name, **options)
     axes.set_xscale("log")
     ticks: list[float] = []
+    least_gap = np.log(max(x) / min(x)) * len(axes.figure.axes) / _MOST_TICKS
     for value in sorted({value for value in x if value == round(value)} or set(x)):
-        if not ticks or np.log(value / ticks[-1]) >= np.log(max(x) / min(x)) / _MOST_TICKS:
+        if not ticks or np.log(value / ticks[-1]) >= least_gap:
             ticks.append(value)
     axes.set_xticks(ticks)
     axes.xaxis.set_minor_locator(NullLocator())

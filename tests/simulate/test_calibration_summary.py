@@ -54,6 +54,12 @@ def test_one_bad_cell_moves_a_threshold_past_it(cells):
     assert summary.rule_of_thumb(spoiled).close_from["finite"] == 100
 
 
+def test_many_noisy_cells_reveal_an_error_that_each_hides(cells):
+    noisy = replace(cells[-1], power=share(7870, 10_000))
+    assert summary.rule_of_thumb([noisy]).close_from["wald"] == 100
+    assert summary.rule_of_thumb([noisy] * 24).close_from["wald"] is None
+
+
 def test_failed_fits(cells):
     few, some = replace(cells[1], failed=9), replace(cells[2], failed=10)
     hopeless = replace(cells[3], failed=10_000, power=Measure())
