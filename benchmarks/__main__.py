@@ -8,7 +8,7 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-BENCHMARKS = ("simulation", "planning", "pilot")
+BENCHMARKS = ("simulation", "slow_cases", "planning", "pilot")
 
 
 def processor() -> str:
@@ -23,7 +23,7 @@ def main(names: list[str]) -> None:
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "mcpower"))
     print(f"{processor()}, {os.cpu_count()} cores; Python {platform.python_version()}, {versions}")
     for name in names or BENCHMARKS:
-        print(f"\n## {name.capitalize()}\n", flush=True)
+        print(f"\n## {name.replace('_', ' ').capitalize()}\n", flush=True)
         import_module(f"benchmarks.{name}").main()
 
 
