@@ -1,7 +1,5 @@
 """The smaller simulations that stand around a plan's own: at other sizes, and under departures."""
 
-from dataclasses import dataclass
-
 from planner.curves import largest_size
 from planner.errors import InputError
 from planner.plan import Plan
@@ -9,7 +7,8 @@ from planner.sizing import fewest_participants
 from planner.study import Study
 from simulate.execution import Execution, Progress
 from simulate.feasibility import check_simulable
-from simulate.measures import Measure, measure
+from simulate.measures import measure
+from simulate.power_curve import Point
 from simulate.run_series import RunSeries
 from simulate.stress import StressTable, stress
 from simulate.stress_set import scenarios
@@ -26,15 +25,6 @@ MOST_MEASUREMENTS = 30_000_000
 SMALLEST_SHARE = 0.05
 # With fewer, a power near 80% has an interval some 25 points wide, and says nothing.
 FEWEST_REPLICATES = 40
-
-
-@dataclass(frozen=True)
-class Point:
-    """Simulated power at one N."""
-
-    n: int
-    replicates: int
-    power: Measure
 
 
 def side_replicates(study: Study, replicates: int) -> int:

@@ -30,9 +30,10 @@ from planner.sensitivity import sensitivity
 from planner.study import Study
 from simulate.execution import Execution
 from simulate.feasibility import check_simulable
+from simulate.power_curve import Point
 from simulate.sample_paths import sample_paths
 from simulate.seeds import draw_seed
-from simulate.side_runs import Point, SideRuns
+from simulate.side_runs import SideRuns
 
 
 class Report(Result):

@@ -1,5 +1,6 @@
 """What the commands share. A command raises InputError or UnreachableError, and `running` reports it."""
 
+import re
 from collections.abc import Iterable
 from typing import Annotated, Any
 
@@ -48,7 +49,20 @@ def changes(settings: Iterable[str] | None) -> dict[str, Any]:
 
 def read_study(source: str, settings: Iterable[str] | None) -> Study:
     """The study that the STUDY argument and the ``--set`` options describe."""
-    return load(source, changes(settings))
+    asked = changes(settings)
+    try:
+        return load(source, asked)
+    except InputError as error:
+        raise InputError(_with_way_out(problem, asked) for problem in error.problems) from None
+
+
+def _with_way_out(problem: Problem, asked: dict[str, Any]) -> Problem:
+    """If a ``--set`` conflicts with a key of the file, add the option that removes that key."""
+    pair = re.match(r"(\w+\.\w+) = .* conflicts with (\w+\.\w+) = ", problem.message)
+    in_file = [key for key in pair.groups() if key not in asked] if pair else []
+    if len(in_file) != 1:
+        return problem
+    return Problem(problem.key, f"{problem.message} To remove the file's, add --set {in_file[0]}=")
 
 
 def emit(result: Result, as_json: bool) -> None:

@@ -64,3 +64,12 @@ def series(values: Sequence[float], longest: int = 12) -> str:
     """
     texts = [number(value) for value in values]
     return ", ".join(texts if len(texts) <= longest else [*texts[:3], "...", texts[-1]])
+
+
+def in_words(items: Sequence[str]) -> str:
+    """A list as it stands in a sentence.
+
+    >>> in_words(["1"]), in_words(["1", "2", "3"])
+    ('1', '1, 2 and 3')
+    """
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -74,7 +74,8 @@ def _answer(plan: Plan) -> str:
 
 
 def _money(amount: float | None) -> str:
-    return number(amount, 5)
+    """Five figures, but no fractions of a cent once an amount reaches 1."""
+    return number(amount if amount is None or amount < 1 else round(amount, 2), 5)
 
 
 def _effect(plan: Plan) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import longplan as lp
+from longplan.documents.numbers import in_words
 from planner.arrays import Floats
 from planner.covariance import Covariance
 from planner.information import unit_variance
@@ -105,8 +106,7 @@ def turns(values: Floats) -> bool:
 
 def listed(values: Iterable[float], digits: int = 3) -> str:
     """Numbers as a phrase: "1, 2 and 3"."""
-    *first, last = (f"{value:.{digits}g}" for value in values)
-    return f"{', '.join(first)} and {last}" if first else last
+    return in_words([f"{value:.{digits}g}" for value in values])
 
 
 def path(values: Floats) -> str:

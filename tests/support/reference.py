@@ -34,7 +34,7 @@ def _block(rows):
 
 @cache
 def stored_fits(path=FOLDER / "fits.csv"):
-    """A cohort's name, the model and R's fit, for each line. nlme gives no degrees of freedom: they are NaN."""
+    """A cohort's name, the model and R's fit, for each line. nlme's degrees of freedom are NaN."""
     return [
         (
             row.cohort,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from longplan.documents.numbers import count, number, percent
+from longplan.documents.numbers import count, in_words, number, percent
 from longplan.documents.units import duration, exposure_name, one_time_unit, outcome_name, time_units
 from planner.correlation import Spread
 from planner.covariance import (
@@ -30,11 +30,6 @@ _ERRORS = {
     "heavy-tailed": f"t, {HEAVY_TAILED_DF:g} degrees of freedom",
 }
 _ENTRY_SHAPES = {"lognormal": "lognormal (log-scale SD {})", "beta": "a scaled beta variable (parameters {})"}
-
-
-def listed(items: Sequence[str]) -> str:
-    """As in "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def signed(value: float) -> str:
@@ -72,7 +67,7 @@ def schedule(study: Study) -> str:
         every = one_time_unit(labels) if times[1] == 1 else duration(times[1], labels)
         return f"{visits}, one every {every} for {duration(times[-1], labels)}"
     if repeats <= MOST_LISTED:
-        return f"{visits}, {listed([number(time) for time in times[1:]])} {time_units(labels)} after entry"
+        return f"{visits}, {in_words([number(time) for time in times[1:]])} {time_units(labels)} after entry"
     return f"{visits}, unequally spaced from {number(times[1])} to {duration(times[-1], labels)} after entry"
 
 
@@ -181,7 +176,7 @@ def _random_slopes(study: Study, resolved: RandomSlopes) -> str:
     of_slopes = resolved.slope_reliability_at(study.design.visit_times(study.required_repeats()))
     if of_slopes is not None:
         implied.append(f"a slope reliability of {number(of_slopes, 3)} over these visits")
-    return f"{text}; this corresponds to {listed(implied)}."
+    return f"{text}; this corresponds to {in_words(implied)}."
 
 
 def _range(values: Sequence[float]) -> str:
@@ -224,7 +219,7 @@ def entry(study: Study) -> str:
     mean = [f"a mean of {signed(ages.mean)}"] if ages.mean else []
     spread = f"an overall standard deviation of {duration(ages.sd, study.labels)}"
     tie = f"a correlation of {signed(ages.correlation)}" if ages.correlation else "no correlation"
-    traits = listed([*mean, spread, f"{tie} with exposure"])
+    traits = in_words([*mean, spread, f"{tie} with exposure"])
     return f"Age at entry is taken to be {form} in each group, with {traits}."
 
 
@@ -234,7 +229,7 @@ def _lost(study: Study) -> str:
         shares = stated.retention[1:]
         if len(shares) == 1 or len(shares) > MOST_LISTED:
             return f"with {_share(shares[-1])} of participants still in the study at the last visit"
-        return f"with {listed([_share(share) for share in shares])} still in the study at successive visits"
+        return f"with {in_words([_share(share) for share in shares])} still in the study at successive visits"
     who = f"{_share(stated.fraction or 0)} of participants"
     if stated.exposed_fraction not in (None, stated.fraction):
         unexposed, exposed = _share(stated.fraction or 0), _share(stated.exposed_fraction or 0)

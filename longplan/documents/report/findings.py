@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from planner.plan import Plan
 from planner.sensitivity import Case
 from planner.study import Study
+from simulate.power_curve import Point
 from simulate.sample_paths import Group
-from simulate.side_runs import Point
 from simulate.stress import StressTable
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from longplan import __version__
-from longplan.documents.numbers import count, number, percent
+from longplan.documents.numbers import count, in_words, number, percent
 from longplan.documents.plans import power_text
 from longplan.documents.report import assumptions
 from longplan.documents.report.findings import Findings
@@ -72,7 +72,7 @@ def _prediction(findings: Findings) -> Iterator[str]:
     if study.analysis.standard_error == "robust":
         unlike.append("uses the model-based standard error")
     if unlike:
-        yield f"Unlike the planned analysis, that calculation {assumptions.listed(unlike)}."
+        yield f"Unlike the planned analysis, that calculation {in_words(unlike)}."
     # Where the simulation settles nothing, the better prediction is all the warning that the reader gets.
     settled = result is not None and result.verdict != "inconclusive"
     if not settled and plan.power - plan.predicted.finite > NOTABLE_GAP:
@@ -125,7 +125,7 @@ def _simulation(result: "SimulationResult") -> Iterator[str]:
         f"to {percent(power.high)}) and the type I error was {percent(size.estimate)}."
     )
     if departures := list(assumptions.departures(result.study)):
-        yield f"Unlike the calculation, the simulation included {assumptions.listed(departures)}."
+        yield f"Unlike the calculation, the simulation included {in_words(departures)}."
     if result.failed:
         yield f"These figures leave out {count(result.failed, 'fit')} that failed."
     yield _judgement(result)

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragraph
-from longplan.documents.numbers import count, number, percent
+from longplan.documents.numbers import count, in_words, number, percent
 from longplan.documents.plans import power_text
-from longplan.documents.report import assumptions
 from longplan.documents.report.findings import Findings
 from longplan.documents.report.grant import detected, falls_short, grant_paragraph, over_budget
 from planner.plan import Plan
@@ -42,7 +41,7 @@ def _too_dear(findings: Findings, budget: float) -> str:
     text = f"This design exceeds the budget of {number(budget, 5)}."
     if not isinstance(best, Plan):
         return text
-    stated = assumptions.listed([f"design.{key}" for key in plan.asked.design.given("n", "repeats")])
+    stated = in_words([f"design.{key}" for key in plan.asked.design.given("n", "repeats")])
     return (
         f"{text} The most power within it is {power_text(best.power)}, from {size(best)}. For a report on "
         f"that design, leave {stated} out of the study."

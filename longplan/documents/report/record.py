@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from longplan import __version__
 from longplan.documents.blocks import Block, Code, Facts, Heading, Paragraph, Picture
-from longplan.documents.numbers import count, number
+from longplan.documents.numbers import count, in_words, number
 from longplan.documents.plans import power_text
 from longplan.documents.report import assumptions
 from longplan.documents.report.findings import Findings
@@ -38,7 +38,7 @@ def _generation(study: Study, replicates: int) -> str:
         f"were drawn {assumptions.schedule(study)}. The assumptions were those of the sample-size paragraph"
     )
     if departures := list(assumptions.departures(study)):
-        return f"{text}, with these departures: {assumptions.listed(departures)}."
+        return f"{text}, with these departures: {in_words(departures)}."
     return f"{text}, and the errors were normal."
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from longplan.documents.numbers import in_words
 from longplan.files.data.cells import folded, text_of
 from planner.arrays import Bools, Ints
 from planner.errors import InputError
@@ -23,7 +24,7 @@ def listed(items: Sequence[str], most: int = SHOWN, total: int | None = None) ->
     head = list(items[:most])
     if rest := (len(items) if total is None else total) - len(head):
         head.append(f"{rest:,} more")
-    return " and ".join(filter(None, [", ".join(head[:-1]), *head[-1:]]))
+    return in_words(head)
 
 
 def places(word: str, rows: Sequence[Any] | NDArray[Any]) -> str:

@@ -173,3 +173,11 @@ def test_a_planning_command_loads_no_heavy_library():
     )
     finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (finished.returncode, finished.stderr) == (0, "")
+
+
+def test_a_setting_that_conflicts_with_the_file_is_told_the_way_out(run):
+    line = f"n {LUNG} --set design.spacing=3 --set effect.over=18"
+    remedy = run(f"{line} --json", 2)["error"].partition("add ")[2]
+    assert remedy == "--set design.follow_up="
+    assert run(f"{line} {remedy} --json")["n"] == 1260
+    assert "--set" not in run(f"{line} --set design.follow_up=9 --json", 2)["error"]
