@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import closing, suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from longplan.api.planning import checked_study
@@ -15,6 +14,7 @@ from longplan.documents.blocks import Block
 from longplan.documents.calibration import calibration_blocks, calibration_notes
 from longplan.documents.calibration_report import calibration_report
 from longplan.documents.output import check_output, save
+from longplan.files.atomic import check_apart
 from longplan.files.study_file import load
 from planner.errors import InputError
 from planner.study import Study
@@ -112,15 +112,6 @@ def _axes(vary: Vary | None) -> dict[str, Any]:
     if problems:
         raise InputError(problems)
     return axes
-
-
-def check_apart(checkpoint: object, output: str | os.PathLike[str]) -> None:
-    """Refuse an output that would replace the checkpoint."""
-    if isinstance(checkpoint, str | os.PathLike):
-        first, second = (Path(path).expanduser().resolve() for path in (checkpoint, output))
-        if first == second:
-            message = f"{output} is named as both the checkpoint and an output. Give each its own file."
-            raise InputError(message, "checkpoint")
 
 
 def calibrate(

@@ -89,7 +89,7 @@ class Report(Result):
             "paragraph": self.paragraph,
             "plan": findings.plan.to_dict(),
             "simulation": findings.simulation and findings.simulation.to_dict(),
-            "simulated_power": [vars(point) | {"power": point.power.to_dict()} for point in findings.points],
+            "simulated_power": [point.to_dict() for point in findings.points],
             "optimum": findings.optimum.to_dict() if isinstance(findings.optimum, Plan) else None,
             "sensitivity": [case.to_dict() for case in findings.cases],
             "stress": findings.stress and findings.stress.to_dict(),

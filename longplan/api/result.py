@@ -1,7 +1,7 @@
 """What every public result has in common."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, cast
 
 from longplan.documents.blocks import Block
 from longplan.documents.text import render
@@ -13,7 +13,7 @@ class Result(ABC):
     def __init_subclass__(cls) -> None:
         # A dataclass would replace an inherited __repr__ with a dump of its fields, but keeps its own.
         if "__repr__" not in vars(cls):
-            cls.__repr__ = Result.__str__  # type: ignore[method-assign]
+            cast(Any, cls).__repr__ = Result.__str__
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:

@@ -5,12 +5,22 @@ from typing import Annotated
 import typer
 
 import longplan as lp
-from longplan.cli.common import INTERRUPTED, ForceOption, JsonOption, SetOption, changes, emit, read_study
-from longplan.cli.simulation import SchedulerOption, SeedOption, WorkersOption
+from longplan.cli.common import (
+    INTERRUPTED,
+    ForceOption,
+    JsonOption,
+    SchedulerOption,
+    SeedOption,
+    SetOption,
+    WorkersOption,
+    changes,
+    check_csv,
+    emit,
+    read_study,
+)
 from longplan.cli.sweeping import parse_vary
-from longplan.files.atomic import check_writable, write_atomically
+from longplan.files.atomic import write_atomically
 from longplan.files.tables_out import csv_text
-from planner.errors import InputError
 
 
 def calibrate(
@@ -46,16 +56,10 @@ def calibrate(
 
     With no STUDY, the grid is the published one, and each --vary replaces or adds an axis.
     """
-    from longplan.api.calibration import check_apart
-
     axes = parse_vary(vary or [])
     if study is None:
         axes = {key: [value] for key, value in changes(settings).items()} | axes
-    if table is not None:
-        if not table.lower().endswith(".csv"):
-            raise InputError(f"{table} would hold CSV, so its name must end in .csv.", "table")
-        check_writable(table, overwrite=force)
-        check_apart(checkpoint, table)
+    check_csv(table, force, checkpoint=checkpoint)
     result = lp.calibrate(
         None if study is None else read_study(study, settings),
         axes,

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterable
+from pathlib import PurePath
 from typing import Annotated, Any
 
 import typer
 
 from longplan.api.result import Result
 from longplan.cli.terminal import show, show_json
+from longplan.files.atomic import check_apart, check_writable
 from longplan.files.study_file import load
 from longplan.files.typed_toml import typed_value
 from planner.errors import InputError, Problem
@@ -30,6 +32,15 @@ SetOption = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
+SeedOption = Annotated[
+    int | None, typer.Option(metavar="S", help="The random seed. By default the study's, or one is drawn.")
+]
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="W", help="Processes to use on this machine. By default every core.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster whose scheduler is here.")
+]
 
 
 def changes(settings: Iterable[str] | None) -> dict[str, Any]:
@@ -63,6 +74,16 @@ def _with_way_out(problem: Problem, asked: dict[str, Any]) -> Problem:
     if len(in_file) != 1:
         return problem
     return Problem(problem.key, f"{problem.message} To remove the file's, add --set {in_file[0]}=")
+
+
+def check_csv(path: str | None, force: bool, *, checkpoint: str | None = None) -> None:
+    """Refuse, before any work, a table's file that is misnamed, cannot be written or is the checkpoint."""
+    if path is None:
+        return
+    if (ending := PurePath(path).suffix).lower() not in ("", ".csv", ".txt"):
+        raise InputError(f"{path} would hold CSV, so its name must end in .csv, not {ending}.", "output")
+    check_writable(path, overwrite=force)
+    check_apart(checkpoint, path)
 
 
 def emit(result: Result, as_json: bool) -> None:

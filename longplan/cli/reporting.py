@@ -6,8 +6,15 @@ from typing import Annotated
 import typer
 
 import longplan as lp
-from longplan.cli.common import ForceOption, JsonOption, SetOption, StudyArgument, read_study
-from longplan.cli.simulation import SeedOption, WorkersOption
+from longplan.cli.common import (
+    ForceOption,
+    JsonOption,
+    SeedOption,
+    SetOption,
+    StudyArgument,
+    WorkersOption,
+    read_study,
+)
 from longplan.cli.terminal import show, show_json
 from longplan.documents.blocks import Callout, Paragraph
 from longplan.documents.text import render

@@ -1,6 +1,5 @@
 """The commands that draw cohorts: simulate and cohort."""
 
-from pathlib import PurePath
 from typing import Annotated
 
 import typer
@@ -10,31 +9,19 @@ from longplan.cli.common import (
     INTERRUPTED,
     ForceOption,
     JsonOption,
+    SchedulerOption,
+    SeedOption,
     SetOption,
     StudyArgument,
+    WorkersOption,
+    check_csv,
     emit,
     read_study,
 )
 from longplan.cli.terminal import show, show_json
-from longplan.files.atomic import check_writable, write_atomically
+from longplan.files.atomic import write_atomically
 from longplan.files.tables_out import csv_pieces
 from planner.errors import InputError
-
-SeedOption = Annotated[
-    int | None, typer.Option(metavar="S", help="The random seed. By default the study's, or one is drawn.")
-]
-WorkersOption = Annotated[
-    int | None, typer.Option(metavar="W", help="Processes to use on this machine. By default every core.")
-]
-SchedulerOption = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster whose scheduler is here.")
-]
-
-
-def _check_csv(path: str, force: bool) -> None:
-    if (ending := PurePath(path).suffix).lower() not in ("", ".csv", ".txt"):
-        raise InputError(f"{path} would hold CSV, so its name must end in .csv, not {ending}.", "output")
-    check_writable(path, overwrite=force)
 
 
 def simulate(
@@ -73,8 +60,7 @@ def simulate(
     With no design.n, the number of participants is solved for first.
     """
     planned = read_study(study, settings)
-    if table is not None:
-        _check_csv(table, force)
+    check_csv(table, force, checkpoint=checkpoint)
     result = lp.simulate(
         planned,
         replicates=replicates,
@@ -114,9 +100,8 @@ def cohort(
 ) -> None:
     """Export one simulated cohort, with a row for each measurement."""
     planned = read_study(study, settings)
-    if output is not None:
-        _check_csv(output, force)
-    elif as_json:
+    check_csv(output, force)
+    if output is None and as_json:
         raise InputError("--json describes the file that is written. Name one with -o FILE.csv.", "output")
     frame = lp.cohort(planned, seed=seed, replicate=replicate)
     n, seed = int(frame["id"].iloc[-1]), frame.attrs["seed"]

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 import longplan as lp
-from longplan.cli.common import ForceOption, JsonOption, SetOption, StudyArgument, emit, read_study
+from longplan.cli.common import ForceOption, JsonOption, SetOption, StudyArgument, check_csv, emit, read_study
 from longplan.cli.terminal import show
-from longplan.files.atomic import check_writable, write_atomically
+from longplan.files.atomic import write_atomically
 from longplan.files.tables_out import csv_text
 from longplan.files.typed_toml import typed_value
 from planner.errors import InputError
@@ -88,10 +88,7 @@ def sweep(
         raise InputError(
             "--csv and --json both ask for standard output. Keep one, or use -o FILE.csv.", "--csv"
         )
-    if output is not None:
-        if not output.lower().endswith(".csv"):
-            raise InputError(f"{output} would hold CSV, so its name must end in .csv.", "output")
-        check_writable(output, overwrite=force)
+    check_csv(output, force)
     result = lp.sweep(read_study(study, settings), parse_vary(vary), solve=solve)
     if output is not None:
         write_atomically(output, csv_text(result.to_frame()), overwrite=force)

@@ -5,8 +5,7 @@ from typing import Annotated
 import typer
 
 import longplan as lp
-from longplan.cli.common import ForceOption, JsonOption, emit
-from longplan.cli.simulation import WorkersOption
+from longplan.cli.common import ForceOption, JsonOption, WorkersOption, emit
 from longplan.cli.terminal import show
 
 

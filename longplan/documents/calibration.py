@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragraph, Table
+from longplan.documents.names import PREDICTION_NAMES
 from longplan.documents.numbers import MISSING, count, fixed, number, percent
 from planner.notes import beyond_the_formulas
 from simulate import calibration_summary as summary
@@ -11,7 +12,6 @@ from simulate.calibration import Calibration, Outcome
 from simulate.calibration_summary import CLOSE, FEW_FAILED, LEAST_GROUP, METHODS, NEAR, TESTS
 from simulate.verdict import SIZE_MARGIN
 
-NAMES = {"wald": "Wald", "lachin": "Lachin", "finite": "Finite-sample"}
 JUDGED = f"cells with at least {LEAST_GROUP} people expected in the smaller group"
 _MOST_LISTED = 10
 
@@ -47,8 +47,8 @@ def rule_sentences(outcomes: Sequence[Outcome]) -> list[str]:
             f"{number(abs(rule.wald_excess), 2)}/m on average."
         )
     for method in METHODS:
-        claim = f"a {NAMES[method].replace('Finite', 'finite')} prediction within {CLOSE} of the simulation"
-        claim += ", singly and on average at each m"
+        name = PREDICTION_NAMES[method].replace("Finite", "finite")
+        claim = f"a {name} prediction within {CLOSE} of the simulation, singly and on average at each m"
         sentences.append(_threshold(claim, rule.close_from[method], groups, "m"))
     for test in TESTS:
         if size := summary.sizes(cells, test):
@@ -61,7 +61,7 @@ def rule_sentences(outcomes: Sequence[Outcome]) -> list[str]:
 def errors_table(cells: Sequence[Outcome]) -> Table:
     rows = [
         [
-            NAMES[method],
+            PREDICTION_NAMES[method],
             signed(found.mean),
             signed(found.worst),
             *(f"{count(within)} ({percent(within / found.cells)})" for within in (found.close, found.near)),
@@ -81,7 +81,7 @@ def errors_by(heading: str, groups: dict[str, list[Outcome]], caption: str) -> T
     for label, cells in groups.items():
         found = [errors for method in METHODS if (errors := summary.errors(cells, method))]
         rows.append([label, count(len(cells)), *(f"{signed(e.mean)} ({signed(e.worst)})" for e in found)])
-    return Table([heading, "Cells", *NAMES.values()], rows, caption)
+    return Table([heading, "Cells", *PREDICTION_NAMES.values()], rows, caption)
 
 
 def errors_by_group_size(outcomes: Sequence[Outcome]) -> Table:

@@ -40,6 +40,11 @@ def count(value: float | None, noun: str = "", plural: str = "") -> str:
     return f"{text} {noun if text == '1' else plural or noun + 's'}" if noun else text
 
 
+def money(amount: float | None) -> str:
+    """Five figures, but no fractions of a cent once an amount reaches 1."""
+    return number(amount if amount is None or amount < 1 else round(amount, 2), 5)
+
+
 def percent(share: float | None, decimals: int | None = 1) -> str:
     """A share as a percentage. With ``decimals`` None it has as many as it needs, as an input would.
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 
 from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, Paragraph, Table
-from longplan.documents.numbers import count, fixed, number, percent, series
+from longplan.documents.names import name_of_test
+from longplan.documents.numbers import count, fixed, money, number, percent, series
 from longplan.documents.units import duration, one_time_unit, time_units
 from planner.correlation import Spread
 from planner.notes import NOTABLE_GAP
 from planner.plan import Candidate, Plan
-from planner.study import Study
 
 _METHODS = {
     "wald": ("Wald", "the usual large-sample formula"),
@@ -64,18 +64,13 @@ def _answer(plan: Plan) -> str:
     if plan.question == "power":
         return f"Power is {power} with {people} and {visits}."
     if plan.asked.cost is not None and plan.asked.cost.budget is not None:
-        aim = f"The most power for a budget of {_money(plan.asked.cost.budget)}"
+        aim = f"The most power for a budget of {money(plan.asked.cost.budget)}"
     else:
         aim = (
             "The least cost for the target power" if plan.scenarios else f"The least cost for {target} power"
         )
     worst = " in the worst scenario" if plan.scenarios else ""
-    return f"{aim}: {people} with {visits}. Power is {power}{worst}, at a cost of {_money(plan.cost)}."
-
-
-def _money(amount: float | None) -> str:
-    """Five figures, but no fractions of a cent once an amount reaches 1."""
-    return number(amount if amount is None or amount < 1 else round(amount, 2), 5)
+    return f"{aim}: {people} with {visits}. Power is {power}{worst}, at a cost of {money(plan.cost)}."
 
 
 def _effect(plan: Plan) -> str:
@@ -108,7 +103,7 @@ def design_facts(plan: Plan) -> Iterator[tuple[str, str]]:
         yield "At the last visit", f"{exposed if exposed == unexposed else by_group} are still in the study"
     if plan.cost is not None:
         expected = " expected" if study.dropout.happens else ""
-        yield "Cost", f"{_money(plan.cost)}{expected}, or {_money(plan.cost / plan.n)} a participant"
+        yield "Cost", f"{money(plan.cost)}{expected}, or {money(plan.cost / plan.n)} a participant"
     if plan.question in ("power", "repeats") and plan.ceiling is not None:
         limit = "tends to 100%" if plan.ceiling == 1 else f"levels off at {percent(plan.ceiling)}"
         longer = "" if study.design.spacing is None else ", as the follow-up grows without end"
@@ -131,15 +126,10 @@ def _predictions(plan: Plan) -> Iterator[Block]:
         )
 
 
-def _test(study: Study) -> str:
-    analysis = study.analysis
-    sides, statistic = "two-sided" if analysis.sides == 2 else "one-sided", "t" if analysis.uses_t else "z"
-    return f"{sides} {statistic} test at the {percent(analysis.alpha, None)} level"
-
-
 def _implied_facts(plan: Plan) -> Iterator[tuple[str, str]]:
     study = plan.asked
-    yield "Tested", f"{_HYPOTHESES[study.effect.hypothesis]}, by a {_test(study)}"
+    test = f"{name_of_test(study.analysis)} at the {percent(study.analysis.alpha, None)} level"
+    yield "Tested", f"{_HYPOTHESES[study.effect.hypothesis]}, by a {test}"
     yield "Effect", _effect(plan)
     yield "Its standard error", number(plan.standard_error)
     yield from _means(plan)
@@ -181,7 +171,7 @@ def _covariance(plan: Plan) -> Iterator[tuple[str, str]]:
 
 
 def _cells(design: Candidate) -> list[str]:
-    return [count(design.n), count(design.repeats), power_text(design.power, 2), _money(design.cost)]
+    return [count(design.n), count(design.repeats), power_text(design.power, 2), money(design.cost)]
 
 
 def runners_up(plan: Plan) -> Iterator[Block]:
@@ -208,7 +198,7 @@ def _scenarios(plan: Plan) -> Iterator[Block]:
         outcomes = zip(scenario.power_under, scenario.loss_under, strict=True)
         under = [f"{power_text(power)} ({fixed(100 * loss, 1)})" for power, loss in outcomes]
         own = scenario.optimum
-        rows.append([f"study {i}", count(own.n), count(own.repeats), _money(own.cost), *under])
+        rows.append([f"study {i}", count(own.n), count(own.repeats), money(own.cost), *under])
     yield Table(
         ["Best for", "N", "Repeats", "Cost", *(f"If {i} is true" for i, _ in numbered)],
         rows,

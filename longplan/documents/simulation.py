@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, Paragraph, Table
 from longplan.documents.departures import comparison_blocks, search_answer, search_blocks, stress_blocks
+from longplan.documents.names import name_of_test
 from longplan.documents.numbers import MISSING, count, fixed, number, percent
 from simulate.measures import Measure
 
@@ -47,7 +48,7 @@ def run_facts(result: "SimulationResult") -> Iterator[tuple[str, str]]:
     covariance = f'"{result.study.fitted_structure}" covariance'
     fit = "known covariance" if analysis.fit == "known" else f"{covariance} by {analysis.fit.upper()}"
     errors = ", robust standard error" if analysis.standard_error == "robust" else ""
-    test = f"{'two' if analysis.sides == 2 else 'one'}-sided {'t' if analysis.uses_t else 'z'} test"
+    test = name_of_test(analysis)
     yield "Analysis", f"{fit}{errors}, {test} at {percent(analysis.alpha, None)}"
     yield "Simulation", f"{count(result.replicates, 'cohort')}, seed {result.seed}, {result.engine} engine"
     counts = (result.boundary, result.failed, result.unanalysable)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from longplan.documents.blocks import Block, Bullets, Heading, Table
-from longplan.documents.numbers import count, number, percent
+from longplan.documents.numbers import count, money, number, percent
 from longplan.documents.plans import power_text
 from planner.sweep import Sweep
 from planner.table import shown
@@ -15,7 +15,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "power": ("Power", power_text),
     "coefficient": ("Coefficient", number),
     "relative_effect": ("Relative effect", percent),
-    "cost": ("Cost", lambda amount: number(amount, 5)),
+    "cost": ("Cost", money),
 }
 _ASKED_FOR = {
     "power": ("power", "cost"),

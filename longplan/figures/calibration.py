@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from longplan.documents.names import PREDICTION_NAMES
 from longplan.figures import style
 from simulate.calibration import Outcome
 from simulate.calibration_summary import CLOSE, METHODS, TESTS, grouped
@@ -46,7 +47,7 @@ def errors_figure(outcomes: Sequence[Outcome]) -> Figure:
         axes.axhline(0, **style.REFERENCE)
         if outcomes:
             _scatter(axes, outcomes, sizes, [outcome.error(method) for outcome in outcomes])
-        style.panel_title(axes, style.PREDICTION_NAMES[method])
+        style.panel_title(axes, PREDICTION_NAMES[method])
     panels[0].set_ylabel("Predicted less simulated power")
     panels[1].set_xlabel("People expected in the smaller group")
     style.legend_below(figure, 3)

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from longplan.documents.numbers import count, number, percent
+from longplan.documents.names import PREDICTION_NAMES
+from longplan.documents.numbers import count, money, number, percent
 from longplan.documents.units import effect_label
 from longplan.figures import style
 from planner.curves import Curve, power_by_effect, power_by_repeats, power_by_size
@@ -52,7 +53,7 @@ def _curves(plan: Plan, curve: Curve, height: float = 3.6) -> tuple[Figure, Axes
         band: dict[str, Any] = (
             {"zorder": 1.9, "linewidth": 4, "alpha": 0.45} if look.dashes == "solid" else {}
         )
-        axes.plot(curve.values, curve.power(method), label=style.PREDICTION_NAMES[method], **look.line | band)
+        axes.plot(curve.values, curve.power(method), label=PREDICTION_NAMES[method], **look.line | band)
     target = plan.asked.analysis.power
     axes.axhline(target, label=f"Target: {percent(target, None)}", **style.REFERENCE)
     return figure, axes
@@ -115,7 +116,7 @@ def optimum_figure(best: Plan) -> Figure:
         values, chosen = [design.power for design in designs], best.candidates[0].power
         merit.set_ylabel("Power")
         style.as_percent(merit.yaxis)
-        title = f"The power that a budget of {number(budget, 5)} buys"
+        title = f"The power that a budget of {money(budget)} buys"
     style.panel_title(merit, title + (", in the worst scenario" if best.scenarios else ""))
     merit.plot(repeats, values, label="Best design at each r", **look)
     size.plot(repeats, [design.n for design in designs], **look)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from longplan.documents.names import PREDICTION_NAMES
 from longplan.documents.numbers import count, number
 from longplan.documents.units import effect_label
 from longplan.figures import style
@@ -19,14 +20,14 @@ if TYPE_CHECKING:
 def _power_panel(axes: Axes, result: "SimulationResult") -> None:
     promised, tolerance = result.plan.power, result.study.simulation.tolerance
     band = (max(promised - tolerance, 0), min(promised + tolerance, 1))
-    within = f"{style.PREDICTION_NAMES[result.method]} ± {number(100 * tolerance)}-point tolerance"
+    within = f"{PREDICTION_NAMES[result.method]} ± {number(100 * tolerance)}-point tolerance"
     axes.axvspan(*band, color=style.PALE, linewidth=0, zorder=0, label=within)
     for row, (method, predicted) in enumerate(result.predicted.to_dict().items()):
         axes.plot(predicted, row, clip_on=False, **style.PREDICTIONS[method].points)
     if math.isfinite((power := result.power).estimate):
         reach = [[power.estimate - power.low], [power.high - power.estimate]]
         axes.errorbar(power.estimate, 3, xerr=reach, capsize=3, elinewidth=1, **style.SIMULATED.points)
-    axes.set_yticks(range(4), [*style.PREDICTION_NAMES.values(), "Simulated\n(95% interval)"])
+    axes.set_yticks(range(4), [*PREDICTION_NAMES.values(), "Simulated\n(95% interval)"])
     axes.set(xlabel="Power", ylim=(3.6, -0.6))
     axes.margins(x=0.15)
     low, high = axes.get_xlim()

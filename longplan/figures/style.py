@@ -62,7 +62,6 @@ SERIES = (
     Look(SKY, (0, (6, 1.5, 1, 1.5, 1, 1.5)), "P"),
 )
 PREDICTIONS = {"wald": SERIES[1], "lachin": SERIES[2], "finite": SERIES[0]}
-PREDICTION_NAMES = {"wald": "Wald", "lachin": "Lachin", "finite": "Finite-sample"}
 SIMULATED = Look(INK, "solid", "o")
 UNEXPOSED, EXPOSED = SERIES[:2]
 # For a target, a nominal level or a true value: ``axes.axhline(0.8, **REFERENCE)``.

@@ -37,6 +37,15 @@ def check_writable(path: str | os.PathLike[str], *, overwrite: bool) -> None:
         raise _refusal(path, getattr(error, "strerror", None) or error) from None
 
 
+def check_apart(checkpoint: object, output: str | os.PathLike[str]) -> None:
+    """Refuse an output that would replace the checkpoint."""
+    if isinstance(checkpoint, str | os.PathLike):
+        first, second = (Path(path).expanduser().resolve() for path in (checkpoint, output))
+        if first == second:
+            message = f"{output} is named as both the checkpoint and an output. Give each its own file."
+            raise InputError(message, "checkpoint")
+
+
 def _temporary(folder: Path) -> Path:
     return folder / f".longplan-{secrets.token_hex(6)}.tmp"
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from longplan.documents.names import name_of_test
 from longplan.documents.numbers import count, in_words, number, percent
 from longplan.documents.units import duration, exposure_name, one_time_unit, outcome_name, time_units
 from planner.correlation import Spread
@@ -129,7 +130,7 @@ def _model(study: Study) -> str:
 
 def _test(study: Study) -> str:
     analysis, robust = study.analysis, study.analysis.standard_error == "robust"
-    test = f"{'two' if analysis.sides == 2 else 'one'}-sided {'t' if analysis.uses_t else 'z'} test"
+    test = name_of_test(analysis)
     details = ["cluster-robust standard error"] if robust else []
     if analysis.uses_t and (robust or study.required_repeats()):
         details.append(f"{'N − 1' if robust else 'Satterthwaite'} degrees of freedom")

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from longplan.documents.blocks import Block, Facts, Heading, Paragraph, Picture, Table
 from longplan.documents.departures import stress_blocks
-from longplan.documents.numbers import count, number, percent
+from longplan.documents.names import METHOD_NAMES, PREDICTION_NAMES
+from longplan.documents.numbers import count, money, percent
 from longplan.documents.plans import design_facts, power_text, runners_up
 from longplan.documents.report.findings import Findings
-from longplan.documents.report.opening import METHOD_NAMES, size
+from longplan.documents.report.opening import size
 from longplan.documents.units import duration
-from longplan.figures.style import PREDICTION_NAMES
 from planner.covariance import RandomSlopes
 from planner.limits import MAX_PARTICIPANTS
 from planner.notes import NOTABLE_GAP
@@ -90,7 +90,7 @@ def _held(plan: Plan) -> str:
 
 def _optimum(plan: Plan, best: Plan, figures: Figures) -> Iterator[Block]:
     def described(design: Plan) -> str:
-        return f"{size(design)}, for {power_text(design.power)} power at a cost of {number(design.cost, 5)}"
+        return f"{size(design)}, for {power_text(design.power)} power at a cost of {money(design.cost)}"
 
     budget = best.asked.cost and best.asked.cost.budget
     aim = "most powerful design within the budget" if budget else "cheapest design that reaches the target"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from longplan import __version__
-from longplan.documents.numbers import count, in_words, number, percent
+from longplan.documents.numbers import count, in_words, money, number, percent
 from longplan.documents.plans import power_text
 from longplan.documents.report import assumptions
 from longplan.documents.report.findings import Findings
@@ -89,17 +89,17 @@ def _cost(plan: Plan) -> Iterator[str]:
     )
     text = (
         f"At a cost of {number(cost.first_visit)} for a first visit{later}, the "
-        f"{'expected ' if plan.asked.dropout.happens else ''}total is {number(plan.cost, 5)}"
+        f"{'expected ' if plan.asked.dropout.happens else ''}total is {money(plan.cost)}"
     )
     if chosen:
         among = f"of the designs with up to {count(plan.asked.design.max_repeats, 'follow-up visit')}, this"
         if cost.budget is None:
             text += f"; {among} is the cheapest predicted to reach the target power"
         else:
-            text += f"; {among} has the most predicted power within a budget of {number(cost.budget, 5)}"
+            text += f"; {among} has the most predicted power within a budget of {money(cost.budget)}"
     elif cost.budget is not None:
         against = "exceeds" if over_budget(plan) else "is within"
-        text += f", which {against} the budget of {number(cost.budget, 5)}"
+        text += f", which {against} the budget of {money(cost.budget)}"
     yield f"{text}."
 
 

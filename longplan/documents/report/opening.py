@@ -3,17 +3,12 @@
 from collections.abc import Iterator
 
 from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragraph
-from longplan.documents.numbers import count, in_words, number, percent
+from longplan.documents.names import METHOD_NAMES
+from longplan.documents.numbers import count, in_words, money, percent
 from longplan.documents.plans import power_text
 from longplan.documents.report.findings import Findings
 from longplan.documents.report.grant import detected, falls_short, grant_paragraph, over_budget
 from planner.plan import Plan
-
-METHOD_NAMES = {
-    "wald": "the Wald formula",
-    "lachin": "Lachin's formula",
-    "finite": "the finite-sample prediction",
-}
 
 
 def size(plan: Plan) -> str:
@@ -32,13 +27,13 @@ def _answer(plan: Plan) -> str:
     if plan.question == "power":
         return f"{by}, {design} have {power} power."
     if plan.asked.cost and (budget := plan.asked.cost.budget):
-        return f"{by}, the most power for a budget of {number(budget, 5)} is {power}, from {design}."
-    return f"{by}, the cheapest design for {target} power is {design}, at a cost of {number(plan.cost, 5)}."
+        return f"{by}, the most power for a budget of {money(budget)} is {power}, from {design}."
+    return f"{by}, the cheapest design for {target} power is {design}, at a cost of {money(plan.cost)}."
 
 
 def _too_dear(findings: Findings, budget: float) -> str:
     plan, best = findings.plan, findings.optimum
-    text = f"This design exceeds the budget of {number(budget, 5)}."
+    text = f"This design exceeds the budget of {money(budget)}."
     if not isinstance(best, Plan):
         return text
     stated = in_words([f"design.{key}" for key in plan.asked.design.given("n", "repeats")])

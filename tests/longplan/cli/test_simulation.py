@@ -84,3 +84,10 @@ def test_cohort_writes_a_file_or_standard_output(tmp_path, capsys):
     frame = lp.cohort(lp.load(STUDY), seed=3, replicate=5)
     assert read(path).equals(frame) and read(io.StringIO(capsys.readouterr().out)).equals(frame)
     assert main([*command, "-o", path]) == main([*command, "--json"]) == 2
+
+
+def test_the_table_may_not_replace_the_checkpoint(tmp_path, capsys):
+    path = tmp_path / "fits.csv"
+    assert main([*QUICK, "--table", str(path), "--checkpoint", str(path)]) == 2
+    assert "both the checkpoint and an output" in " ".join(capsys.readouterr().err.split())
+    assert not path.exists()
