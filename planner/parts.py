@@ -77,7 +77,8 @@ def _draft_covariance(values: Mapping[str, Any]) -> tuple[Covariance | None, lis
         return None, list(error.problems)
     own = f'The structure "{kind.structure}" takes {", ".join(kind.declared())}.'
     of_others = {name: own for other in STRUCTURES.values() for name in other.declared()}
-    covariance, found = kind.draft(given, _HOMES | of_others)
+    squared = {"sd": "Give the outcome's variance, its standard deviation squared. For ages, use entry.sd."}
+    covariance, found = kind.draft(given, _HOMES | of_others | squared)
     return covariance, problems + found
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from planner.plan import Plan
 from simulate.measures import Measures, measure
 from simulate.notes import inflated_size, run_notes, why_it_gave_up
-from simulate.remedy import Remedy, remedy
+from simulate.remedy import Remedy, error_ratio, remedy
 from simulate.runner import Run
 from simulate.verdict import Verdict, judge
 
@@ -30,10 +30,11 @@ def assess(plan: Plan, run: Run, *, n_is_simulated: bool = False) -> Assessment:
         warnings.append(why_it_gave_up(run))
     if verdict.size_inflated:
         warnings.append(inflated_size(run, measures))
+    needs_remedy = verdict.word == "overstated" and not n_is_simulated
     return Assessment(
         measures,
         verdict,
-        remedy(plan, measures.power) if verdict.word == "overstated" and not n_is_simulated else None,
+        remedy(plan, measures.power, error_ratio(measures)) if needs_remedy else None,
         tuple(warnings),
         tuple(run_notes(plan, run, measures)),
     )

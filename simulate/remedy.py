@@ -1,16 +1,22 @@
 """The N that would do, when a simulation shows that the plan overstates power."""
 
+import math
 from dataclasses import dataclass
+
+from scipy.special import ndtr
 
 from planner import solvers
 from planner.errors import InputError, UnreachableError
 from planner.notes import target
 from planner.plan import Plan
-from simulate.measures import Measure
+from planner.power import critical_z
+from simulate.measures import Measure, Measures
 
 # The finite-sample prediction explains a simulated power that it misses by no more than this, or than the
 # Monte Carlo error.
 EXPLAINED_GAP = 0.005
+# The reported and the real standard error differ when they are this many Monte Carlo errors apart.
+CLEAR_ERRORS = 3
 _CONFIRM = '"longplan n --by-simulation"'
 
 
@@ -23,25 +29,36 @@ class Remedy:
     source: str | None = None
 
 
-def remedy(plan: Plan, power: Measure) -> Remedy:
-    """The N that reaches the target, given the simulated ``power`` of the plan.
+def error_ratio(measures: Measures) -> float:
+    """The standard error that the fits report over the real one; 1 where chance explains the difference."""
+    model, real = measures.model_se, measures.empirical_se
+    differ = abs(model.estimate - real.estimate) > CLEAR_ERRORS * math.hypot(model.mcse, real.mcse)
+    return model.estimate / real.estimate if differ and real.estimate > 0 else 1.0
 
-    Where `finite` explains the simulation, it is `finite`'s N. Otherwise the effect is scaled until `finite`
-    equals the simulated power at this N, and N is solved for at that effect. That is exact for anything that
-    inflates the estimate's variance, or biases it, by the same factor at every N.
+
+def remedy(plan: Plan, power: Measure, ratio: float = 1.0) -> Remedy:
+    """The N that reaches the target, given the plan's simulated ``power`` and its `error_ratio`.
+
+    Where `finite` explains the simulation, it is `finite`'s N. Otherwise N is extrapolated. A standard error
+    that is wrong by some ratio moves the test's critical value by that ratio, so the level is moved to match.
+    Then the effect is scaled until `finite` equals the simulated power at this N, and N is solved for at that
+    effect. That is exact for anything that biases the estimate, or changes its real or its reported variance,
+    by the same factor at every N.
     """
     study, finite = plan.study.replace({"analysis.method": "finite"}), plan.predicted.finite
     explained = power.low <= finite <= power.high or abs(finite - power.estimate) <= EXPLAINED_GAP
     goal = target(study)
     try:
-        if explained:
+        if explained and ratio == 1:
             n = solvers.sample_size(study).n
             basis = "by the finite-sample prediction, which the simulation bears out"
             return Remedy(f"N = {n:,} would give {goal}, {basis}.", n, "finite")
+        level = study.analysis.sides * float(ndtr(-ratio * critical_z(study.analysis)))
+        study = study.replace({"analysis.alpha": level})
         effect = solvers.detectable_effect(study.replace({"analysis.power": power.estimate})).coefficient
         scaled = study.replace({f"effect.{study.effect.relative_key}": None, "effect.coefficient": effect})
         n = solvers.sample_size(scaled).n
     except (InputError, UnreachableError):
-        return Remedy(f"Power is too low here to say what N would give {goal}; {_CONFIRM} searches for it.")
+        return Remedy(f"This run cannot tell what N would give {goal}; {_CONFIRM} searches for it.")
     sentence = f"About N = {n:,} would give {goal}, extrapolating from this run; {_CONFIRM} checks that."
     return Remedy(sentence, n, "extrapolated")

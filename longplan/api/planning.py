@@ -47,13 +47,12 @@ class PlanResult(Plan, Result):
 
 
 def checked_study(study: object) -> Study:
-    """The argument, if it is a study. A path or a list is the likely mistake."""
+    """The argument, if it is a study. A path, a list or a plan is the likely mistake."""
     if not isinstance(study, Study):
-        raise InputError(
-            f"A Study is needed here, not a {type(study).__name__}. Read a study file with longplan.load, "
-            "and pass several studies as separate arguments.",
-            "study",
-        )
+        remedy = "Read a study file with longplan.load, and pass several studies as separate arguments."
+        if isinstance(getattr(study, "study", None), Study):
+            remedy = "Pass its attribute .study."
+        raise InputError(f"A Study is needed here, not a {type(study).__name__}. {remedy}", "study")
     return study
 
 

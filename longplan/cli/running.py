@@ -11,6 +11,7 @@ from longplan.cli.terminal import show, show_json, tolerate_any_encoding
 from longplan.documents.blocks import Block, Bullets, Paragraph
 from longplan.documents.text import render
 from planner.errors import InputError, UnreachableError
+from planner.parts import TABLES
 
 # What a shell reports for a program whose reader went away, as under `| head`.
 PIPE_CLOSED = 141
@@ -69,6 +70,11 @@ def _attempt(app: typer.Typer, arguments: list[str]) -> int:
 def _usage_message(error: typer.TyperException) -> str:
     message = error.format_message()
     context = getattr(error, "ctx", None)
+    option = getattr(error, "option_name", "")
+    name = option.lstrip("-").replace("-", "_")
+    keys = [f"{table}.{name}" for table, kind in TABLES.items() if name in kind.declared()]
+    if keys and context and any("--set" in parameter.opts for parameter in context.command.params):
+        return f"There is no option {option}. To change that key of the study, write --set {keys[0]}=VALUE."
     stop = "" if message.endswith((".", "?", ")")) else "."
     return f"{message}{stop} See: {context.command_path if context else 'longplan'} --help"
 

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, Paragraph, Table
 from longplan.documents.numbers import count, fixed, number, percent, series
+from longplan.documents.units import one_time_unit
 from planner.covariance import STRUCTURES
+from planner.settings import Labels
 from simulate.pilot.fits import PilotFit
 from simulate.pilot.proposal import STAND_IN_N, Proposal
 from simulate.pilot.schedule import Schedule
@@ -13,6 +15,8 @@ from simulate.pilot.schedule import Schedule
 if TYPE_CHECKING:
     from longplan.api.pilot_result import PilotResult
 
+# A stated effect of this many times the most that the pilot allows is likely a slip of units.
+FAR_BEYOND = 3
 READINGS = {
     "common": "common, at one time for everyone",
     "first-visit": "common, at each person's first visit",
@@ -43,6 +47,8 @@ def _share(value: float | None) -> str:
 def _effect(proposal: Proposal) -> str:
     study, diverging = proposal.study, proposal.study.effect.diverging
     words = f"a difference in {'slopes' if diverging else 'means'} of {number(proposal.coefficient)}"
+    if diverging and study.labels.time_unit != Labels().time_unit:
+        words += f" per {one_time_unit(study.labels)}"
     if (relative := study.relative_effect(proposal.coefficient)) is None:
         return words
     return f"{words} ({_share(relative)} of the unexposed {'slope' if diverging else 'baseline mean'})"
@@ -54,7 +60,10 @@ def effect_warning(proposal: Proposal, fit: PilotFit, tested: str) -> str:
     low, high = number(value - margin, 3), number(value + margin, 3)
     estimate = f"{number(value, 3)}, with a 95% interval of {low} to {high}"
     if proposal.source == "stated":
-        return f"The plan is for your effect. The pilot's own, a noisy thing to plan on, is {estimate}."
+        said = f"The plan is for your effect. The pilot's own, a noisy thing to plan on, is {estimate}."
+        if abs(proposal.coefficient) > FAR_BEYOND * (abs(value) + margin):
+            said += " Yours is far larger: check its units, and that a percentage has its % sign."
+        return said
     noise = f"A pilot's effect is a noisy thing to plan on: this one is {estimate}."
     remedy = "Give the smallest effect that would matter with --effect, or in the study file."
     if proposal.source == "pilot":

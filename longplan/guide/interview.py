@@ -71,7 +71,7 @@ def _subject(answers: _Answers) -> None:
     section("The study")
     answers.values["title"] = ask("What is the study called?", TITLE, optional=True)
     answers.ask("labels.outcome", "What do you measure, and in what unit?")
-    answers.ask("labels.time_unit", "In what unit do you count time?", "years")
+    answers.ask("labels.time_unit", "In what units do you count time, such as years or months?", "years")
     answers.values["effect.hypothesis"] = choose(
         "How do you expect the exposed and the unexposed to differ?", CHOICES["effect.hypothesis"]
     )

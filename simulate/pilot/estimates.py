@@ -104,7 +104,8 @@ class Estimates:
         if rivals := [fit.structure.upper() for fit in close if fit is not best]:
             yield (
                 f"The data cannot tell {self.best.upper()} from {' or '.join(rivals)}: their AICs differ by "
-                f"{CLOSE_AIC:g} or less. The one that needs the most people is the cautious choice."
+                f"{CLOSE_AIC:g} or less. The one that needs the most people is the cautious choice; "
+                "--structure picks it."
             )
         for name in CANDIDATES:
             if name not in self.fits:

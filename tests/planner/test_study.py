@@ -26,6 +26,7 @@ REFUSALS = [
     ({"design.prevalance": None}, "design.prevalance", r"Did you mean prevalence\?"),
     ({"design.power": 0.9}, "design.power", r"belongs in the \[analysis\]"),
     ({"desing.n": 5}, "desing", r"Did you mean design\?"),
+    ({"covariance.sd": 14}, "covariance.sd", "standard deviation squared"),
     ({"n": 5}, "n", r"belongs in the \[design\]"),
     ({"design.n": 20.5}, "design.n", "whole number"),
     ({"design.n": True}, "design.n", "whole number"),

@@ -277,4 +277,5 @@ def tolerance(study: Study) -> str:
 
 def data_model(study: Study) -> list[str]:
     """All that is assumed of the data, apart from the effect and any departures."""
-    return list(filter(None, (say(study) for say in (means, covariance, entry, dropout))))
+    stated = filter(None, (say(study) for say in (means, covariance, entry, dropout)))
+    return [*stated, "The calculation does not allow for adjustment for confounders."]

@@ -104,12 +104,14 @@ def _cost(plan: Plan) -> Iterator[str]:
 
 
 def _judgement(result: "SimulationResult") -> str:
-    band = assumptions.tolerance(result.study)
+    band, power = assumptions.tolerance(result.study), result.power
+    side = "above" if power.low > result.plan.power else "below" if power.high < result.plan.power else ""
+    aside = f", though its interval lies {side} the calculated power" if side else ""
     return {
         "confirmed": f"The simulation confirms the calculation to within {band}.",
         "overstated": "The calculation therefore overstates the power, and we rely on the simulation.",
         "understated": "The calculation therefore understates the power.",
-        "inconclusive": f"The simulation neither confirms nor refutes the calculation to within {band}.",
+        "inconclusive": f"The simulation neither confirms nor refutes the calculation to within {band}{aside}.",
     }[result.verdict]
 
 
@@ -122,7 +124,8 @@ def _simulation(result: "SimulationResult") -> Iterator[str]:
         return
     yield (
         f"In {cohorts}, power was {percent(power.estimate)} (95% Monte Carlo interval {percent(power.low)} "
-        f"to {percent(power.high)}) and the type I error was {percent(size.estimate)}."
+        f"to {percent(power.high)}) and the type I error was {percent(size.estimate)} "
+        f"({percent(size.low)} to {percent(size.high)})."
     )
     if departures := list(assumptions.departures(result.study)):
         yield f"Unlike the calculation, the simulation included {in_words(departures)}."
@@ -140,10 +143,11 @@ def _shortfall(findings: Findings) -> str:
     plan, result = findings.plan, findings.simulation
     text = f"The design falls short of the target of {percent(plan.asked.analysis.power, None)} power"
     if result is not None and result.verdict in ("overstated", "understated"):
-        needed = result.n_needed
+        needed, remedy = result.n_needed, result.assessment.remedy
+        basis = ", by extrapolation from the simulation" if remedy and remedy.source != "finite" else ""
     else:
-        needed = next((case.n for case in findings.cases if case.planned), None)
-    return f"{text}, which would take about {count(needed)} participants." if needed else f"{text}."
+        needed, basis = next((case.n for case in findings.cases if case.planned), None), ""
+    return f"{text}, which would take about {count(needed)} participants{basis}." if needed else f"{text}."
 
 
 def grant_paragraph(findings: Findings) -> str:

@@ -143,4 +143,10 @@ def read_times(columns: Sequence[Column], notation: Notation, unit: str | None, 
         and CALENDAR_YEARS[0] <= known.min() <= known.max() <= CALENDAR_YEARS[1]
     ):
         return Times(values, "years", dated=True, notes=["Time was taken to be the calendar year."])
-    return Times(values, unit or unit_named_in([c.name for c in columns]), warnings=_coded(columns[0]))
+    named, warnings = unit_named_in([column.name for column in columns]), _coded(columns[0])
+    if unit and named not in (None, unit):
+        warnings.append(
+            f"The name of {columns[0].title} suggests {named}, but its numbers were taken as {unit}. "
+            "--time-unit says what the numbers mean, and converts only dates."
+        )
+    return Times(values, unit or named, warnings=warnings)

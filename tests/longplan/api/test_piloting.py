@@ -312,3 +312,12 @@ def test_names_and_levels_that_look_like_code_stay_text_in_every_output(tmp_path
     assert name in str(result)
     assert name in result._repr_html_()
     assert "<i>" not in result._repr_html_() + (tmp_path / "a.svg").read_text()
+
+
+def test_slips_of_units_are_pointed_out():
+    months = TABLE.rename(columns={"time": "month"})
+    sound = pilot(months, time="month", effect=0.1)
+    assert "0.1 per month" in " ".join(str(sound).split())
+    assert not any("far larger" in note or "suggests" in note for note in sound.notes)
+    assert any("far larger" in note for note in pilot(months, time="month", effect=10).notes)
+    assert any("suggests months" in note for note in pilot(months, time="month", time_unit="years").notes)

@@ -49,8 +49,9 @@ def test_the_verdict_is_on_the_method_that_the_study_plans_with():
     assert (finite.verdict, finite.n_needed) == ("confirmed", None)
 
 
-def test_the_n_extrapolated_under_a_departure_does_reach_the_target():
-    study = lung("cs", effect__change_difference=0.4, simulation__missed_visits=0.5)
+@pytest.mark.parametrize("departure", [{"simulation__missed_visits": 0.5}, {"analysis__structure": "ar1"}])
+def test_the_n_extrapolated_under_a_departure_does_reach_the_target(departure):
+    study = lung("cs", effect__change_difference=0.4, **departure)
     result = simulate(study, 4000)
     assert (result.verdict, "extrapolating" in result.sentence) == ("overstated", True)
     again = simulate(study.replace({"design.n": result.n_needed}), 4000, seed=2)

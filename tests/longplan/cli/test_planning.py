@@ -181,3 +181,13 @@ def test_a_setting_that_conflicts_with_the_file_is_told_the_way_out(run):
     assert remedy == "--set design.follow_up="
     assert run(f"{line} {remedy} --json")["n"] == 1260
     assert "--set" not in run(f"{line} --set design.follow_up=9 --json", 2)["error"]
+
+
+def test_a_key_typed_as_an_option_is_pointed_to_set(run):
+    assert "--set design.n=VALUE" in run(f"power {LUNG} --n 400 --json", 2)["error"]
+    assert "--set" not in run("teach --n 400 --json", 2)["error"]
+
+
+def test_a_plan_in_place_of_a_study_is_pointed_to_its_study():
+    with pytest.raises(lp.InputError, match=r"\.study"):
+        lp.power(lp.sample_size(lp.load(LUNG)))

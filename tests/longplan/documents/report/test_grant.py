@@ -47,6 +47,7 @@ def test_the_lung_function_paragraph_has_every_assumption():
         "reliability of 0.877 and a slope reliability of 0.36",
         "standard deviation of 10 years and no correlation with exposure",
         "No allowance is made for dropout",
+        "does not allow for adjustment for confounders",
         "is predicted to have 90.0% power to detect a difference of −0.003548 per year (a decline 10% faster",
         "has not been checked by simulation",
     )
