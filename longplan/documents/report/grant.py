@@ -106,12 +106,12 @@ def _cost(plan: Plan) -> Iterator[str]:
 def _judgement(result: "SimulationResult") -> str:
     band, power = assumptions.tolerance(result.study), result.power
     side = "above" if power.low > result.plan.power else "below" if power.high < result.plan.power else ""
-    aside = f", though its interval lies {side} the calculated power" if side else ""
+    unsure = f"The simulation neither confirms nor refutes the calculation to within {band}"
     return {
         "confirmed": f"The simulation confirms the calculation to within {band}.",
         "overstated": "The calculation therefore overstates the power, and we rely on the simulation.",
         "understated": "The calculation therefore understates the power.",
-        "inconclusive": f"The simulation neither confirms nor refutes the calculation to within {band}{aside}.",
+        "inconclusive": f"{unsure}, though its interval lies {side} it." if side else f"{unsure}.",
     }[result.verdict]
 
 
