@@ -76,6 +76,10 @@ class Design(Table):
             raise InputError([SCHEDULE_MISSING])
         return np.linspace(0.0, self.span, repeats + 1)
 
+    @property
+    def smaller_share(self) -> float:
+        return min(self.prevalence, 1 - self.prevalence)
+
     def exposed_count(self, n: int) -> int:
         """The number exposed under fixed allocation; the nearest to the expected number otherwise."""
         return round(n * self.prevalence)

@@ -9,7 +9,7 @@ from scipy import special
 from planner.arrays import Floats
 from planner.finite import finite_power, power_quantiles
 from planner.information import unit_variance
-from planner.settings import Analysis
+from planner.settings import METHODS, Analysis
 from planner.study import Study
 
 # The people that each large-sample formula takes off N.
@@ -43,7 +43,7 @@ def predict(study: Study, n: int, repeats: int, coefficient: float, method: str)
 
 def predictions(study: Study, n: int, repeats: int, coefficient: float) -> Predictions:
     """Power by all three methods."""
-    return Predictions(*(predict(study, n, repeats, coefficient, m) for m in ("wald", "lachin", "finite")))
+    return Predictions(*(predict(study, n, repeats, coefficient, m) for m in METHODS))
 
 
 def recruitment_quantiles(

@@ -26,7 +26,6 @@ def most_power(study: Study, n: int, repeats: int) -> float:
     analysis, coefficient = study.analysis, study.required_coefficient()
     if analysis.method in SET_ASIDE:
         return predict(study, n, repeats, coefficient, analysis.method)
-    prevalence = study.design.prevalence
-    larger = _MARGIN * n + _EXTRA_PEOPLE + 1 / min(prevalence, 1 - prevalence)
+    larger = _MARGIN * n + _EXTRA_PEOPLE + 1 / study.design.smaller_share
     shift, z = abs(coefficient) * math.sqrt(larger / unit_variance(study, repeats)), critical_z(analysis)
     return max(0.5, float(ndtr(shift - z) + (analysis.sides - 1) * ndtr(-shift - z)))

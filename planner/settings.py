@@ -9,6 +9,8 @@ from planner.limits import MAX_REPLICATES
 from planner.rules import NOT_NEGATIVE, PROBABILITY, SHARE, Choice, Number, Text, Whole
 from planner.table import Table, key
 
+METHODS = ("wald", "lachin", "finite")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis(Table):
@@ -18,9 +20,7 @@ class Analysis(Table):
     power: float = key(PROBABILITY, "the target power", default=0.8)
     alpha: float = key(Number(above=0, below=0.5, percent=True), "the test's level", default=0.05)
     sides: int = key(Whole(1, 2), "2, or 1 to test in the effect's own direction only", default=2)
-    method: str = key(
-        Choice(("wald", "lachin", "finite")), "the prediction of power to plan with", default="wald"
-    )
+    method: str = key(Choice(METHODS), "the prediction of power to plan with", default="wald")
     fit: str = key(
         Choice(("reml", "ml", "known")), "how the covariance is estimated, if at all", default="reml"
     )

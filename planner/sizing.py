@@ -85,7 +85,7 @@ def smallest_n(study: Study, repeats: int, coefficient: float, method: str, exce
         return meets_target(study, predict(study, n, repeats, coefficient, method))
 
     found = first_passing(passes, n + excess, least, MAX_PARTICIPANTS)
-    steady = math.ceil(_STEADY_GROUP / min(study.design.prevalence, 1 - study.design.prevalence))
+    steady = math.ceil(_STEADY_GROUP / study.design.smaller_share)
     while found and found < steady:
         larger = range(min(steady, found + _LOOK_AHEAD, MAX_PARTICIPANTS), found, -1)
         if (dip := next((n for n in larger if not passes(n)), None)) is None:

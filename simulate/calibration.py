@@ -46,8 +46,7 @@ class Cell:
     @property
     def smaller_group(self) -> float:
         """The number expected in the smaller group."""
-        p = self.study.design.prevalence
-        return round(self.study.required_n() * min(p, 1 - p), 6)
+        return round(self.study.required_n() * self.study.design.smaller_share, 6)
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass
 from statistics import fmean
 from typing import Any
 
+from planner.settings import METHODS
 from simulate.calibration import Outcome
 from simulate.measures import Z_95
-from simulate.verdict import SIZE_MARGIN
+from simulate.verdict import is_inflated
 
-METHODS = ("wald", "lachin", "finite")
 TESTS = ("z", "t")
 # Below this many expected in the smaller group, a cohort often has one or none, and is judged apart.
 LEAST_GROUP = 5
@@ -86,7 +86,7 @@ def tested(outcomes: Sequence[Outcome], test: str) -> list[Outcome]:
 
 
 def _inflated(outcome: Outcome, test: str) -> bool:
-    return outcome.size(test).low > SIZE_MARGIN * outcome.cell.study.analysis.alpha
+    return is_inflated(outcome.size(test), outcome.cell.study)
 
 
 def sizes(outcomes: Sequence[Outcome], test: str) -> Sizes | None:

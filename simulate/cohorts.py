@@ -15,8 +15,9 @@ _BLOCK_MEASUREMENTS = 700_000
 _BLOCK_REPLICATES = 500
 
 
-def block_size(n: int, visits: int) -> int:
+def block_size(study: Study) -> int:
     """The replicates in a block: enough to spread NumPy's cost per call, few enough to stay in cache."""
+    n, visits = study.required_n(), study.required_repeats() + 1
     return max(1, min(_BLOCK_REPLICATES, _BLOCK_MEASUREMENTS // (n * max(visits, 4))))
 
 
@@ -27,7 +28,7 @@ def draw_block(study: Study, seed: int, block: int, *, null: bool = False) -> Co
     """
     rng = Generator(SFC64(SeedSequence(seed, spawn_key=(block,))))
     times = study.design.visit_times(study.required_repeats())
-    exposed, last_visit = _recruit(rng, study, block_size(study.required_n(), len(times)))
+    exposed, last_visit = _recruit(rng, study, block_size(study))
     entry = _entry_times(rng, study, exposed)
     elapsed = _visit_times(rng, study, times, exposed.shape)
     outcome = _residuals(rng, study, elapsed, exposed.shape)
@@ -39,7 +40,7 @@ def draw_block(study: Study, seed: int, block: int, *, null: bool = False) -> Co
 
 def draw_cohort(study: Study, seed: int, replicate: int, *, null: bool = False) -> Cohorts:
     """One replicate of a seed's run, as a block of length 1."""
-    block, place = divmod(replicate, block_size(study.required_n(), study.required_repeats() + 1))
+    block, place = divmod(replicate, block_size(study))
     return draw_block(study, seed, block, null=null).take(slice(place, place + 1))
 
 

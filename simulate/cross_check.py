@@ -160,7 +160,7 @@ def _too_large(study: Study) -> str:
 
 
 def _first_usable(study: Study, seed: int, count: int, among: int) -> list[int]:
-    size = block_size(study.required_n(), study.required_repeats() + 1)
+    size = block_size(study)
     numbers: list[int] = []
     for first in range(0, among, size):
         fits = fit(draw_block(study, seed, first // size), Model.of(study))

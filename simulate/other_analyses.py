@@ -126,7 +126,7 @@ def compare(
 ) -> Comparison:
     """Power on the cohorts of this seed's run, and type I error on the same cohorts less the effect."""
     check_comparable(study)
-    size = block_size(study.required_n(), study.required_repeats() + 1)
+    size = block_size(study)
     blocks = (execution or Execution()).map(
         partial(_block, study, seed),
         -(-replicates // size),

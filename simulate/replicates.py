@@ -41,7 +41,7 @@ def power_mcse(power: float, replicates: Ints | int) -> Floats:
 
 def power_by_exposed(run: Run) -> dict[int, tuple[int, Measure]]:
     """For each number exposed that occurred, how many cohorts had it, and their power."""
-    size = block_size(run.study.required_n(), run.study.required_repeats() + 1)
+    size = block_size(run.study)
     blocks = (draw_block(run.study, run.seed, block) for block in range(-(-len(run) // size)))
     exposed = np.concatenate([cohorts.exposed.sum(axis=1) for cohorts in blocks])[: len(run)]
     members = {int(count): np.flatnonzero(exposed == count) for count in np.unique(exposed)}

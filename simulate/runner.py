@@ -91,10 +91,6 @@ def needs_null_run(study: Study) -> bool:
     return study.simulation.cohort_effect != 0 or study.simulation.dropout_hazard_ratio != 1
 
 
-def _block_size(study: Study) -> int:
-    return block_size(study.required_n(), study.required_repeats() + 1)
-
-
 def block_memory(study: Study) -> int:
     """Roughly, the bytes needed to draw and fit one block."""
     n, visits = study.required_n(), study.required_repeats() + 1
@@ -102,7 +98,7 @@ def block_memory(study: Study) -> int:
     fitting = working_numbers(
         Model.of(study), n, visits, own_visits=own_visits, dropout=study.dropout.happens
     )
-    return BYTES_PER_MEASUREMENT * _block_size(study) * n * visits + 8 * fitting
+    return BYTES_PER_MEASUREMENT * block_size(study) * n * visits + 8 * fitting
 
 
 def _hopeless(failed: int, done: int) -> bool:
@@ -111,13 +107,13 @@ def _hopeless(failed: int, done: int) -> bool:
 
 def _unit_size(study: Study, engine: str) -> int:
     """The replicates in a unit of work: a whole block, or one for an engine that takes seconds over each."""
-    return _block_size(study) if engine == "batched" else 1
+    return block_size(study) if engine == "batched" else 1
 
 
 def _fit_unit(study: Study, seed: int, engine: str, unit: int, *, null: bool) -> Floats:
     """Shape (columns, cohorts)."""
     size = _unit_size(study, engine)
-    block, first = divmod(unit * size, _block_size(study))
+    block, first = divmod(unit * size, block_size(study))
     cohorts = draw_block(study, seed, block, null=null).take(slice(first, first + size))
     fits = fit(cohorts, Model.of(study), engine)
     effect = study.required_coefficient()

@@ -36,9 +36,9 @@ def _spread_over(people: Ints, wanted: int) -> Ints:
 
 def sample_paths(study: Study, seed: int) -> tuple[Group, Group]:
     """The unexposed and the exposed, drawn as the simulation draws them, dropout and departures included."""
-    visits, prevalence = study.required_repeats() + 1, study.design.prevalence
+    visits = study.required_repeats() + 1
     wanted = min(PEOPLE, max(MOST_POINTS // visits, 2))
-    n = math.ceil(wanted / min(prevalence, 1 - prevalence))
+    n = math.ceil(wanted / study.design.smaller_share)
     affordable = n * visits <= MOST_MEASUREMENTS
     size = {"design.n": min(n, MOST_MEASUREMENTS // visits)}
     drawn = study.replace(size | {"design.allocation": "fixed" if affordable else "random"})

@@ -73,8 +73,7 @@ class StressTable:
         return notes + self._robust_caution()
 
     def _robust_caution(self) -> list[str]:
-        prevalence = self.study.design.prevalence
-        smaller = self.study.required_n() * min(prevalence, 1 - prevalence)
+        smaller = self.study.required_n() * self.study.design.smaller_share
         if smaller >= FEW_FOR_ROBUST or not any(
             r.replicates and r.scenario.name == ROBUST for r in self.rows
         ):

@@ -78,10 +78,15 @@ def _too_few(needed: int | None) -> str:
     return f"On present figures, about {needed:,} replicates would settle it."
 
 
+def is_inflated(size: Measure, study: Study) -> bool:
+    """Whether a type I error is clearly too high for the study's level."""
+    return size.low > SIZE_MARGIN * study.analysis.alpha
+
+
 def judge(study: Study, measures: Measures, predicted: float, replicates: int) -> Verdict:
     """The verdict on ``predicted``, from the measures of ``replicates`` cohorts."""
     power, tolerance = measures.power, study.simulation.tolerance
-    inflated = measures.size.low > SIZE_MARGIN * study.analysis.alpha
+    inflated = is_inflated(measures.size, study)
     if replicates == 0:
         return Verdict("inconclusive", "Inconclusive: no replicate was finished.", inflated)
     if measures.failed > MOST_FAILED * replicates:

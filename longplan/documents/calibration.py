@@ -7,9 +7,10 @@ from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragrap
 from longplan.documents.names import PREDICTION_NAMES
 from longplan.documents.numbers import MISSING, count, fixed, number, percent
 from planner.notes import beyond_the_formulas
+from planner.settings import METHODS
 from simulate import calibration_summary as summary
 from simulate.calibration import Calibration, Outcome
-from simulate.calibration_summary import CLOSE, FEW_FAILED, LEAST_GROUP, METHODS, NEAR, TESTS
+from simulate.calibration_summary import CLOSE, FEW_FAILED, LEAST_GROUP, NEAR, TESTS
 from simulate.verdict import SIZE_MARGIN
 
 JUDGED = f"cells with at least {LEAST_GROUP} people expected in the smaller group"

@@ -12,7 +12,7 @@ from simulate.other_analyses import Comparison
 from simulate.sample_size_search import Search
 from simulate.stress import StressTable
 from simulate.stress_set import WITHIN
-from simulate.verdict import SIZE_MARGIN
+from simulate.verdict import is_inflated
 
 _CHANGE = "Change"
 _ADJUSTED = (
@@ -33,7 +33,7 @@ def _results(
     """A table to which each row's type I error is added, with its key."""
     header, rows = [*header, "Type I error, %"], [[*r, _points(s)] for r, s in zip(rows, sizes, strict=True)]
     key = f"From {count(replicates, 'replicate')}; ± is one Monte Carlo standard error."
-    inflated = [size.low > SIZE_MARGIN * study.analysis.alpha for size in sizes]
+    inflated = [is_inflated(size, study) for size in sizes]
     if _CHANGE in header:
         key += " A change is in percentage points of power."
     if any(inflated):

@@ -1,6 +1,7 @@
 """Numbers as people read them. A value that is missing or not finite is written as `MISSING`."""
 
 import math
+import re
 from collections.abc import Sequence
 
 MISSING = "n/a"
@@ -69,6 +70,15 @@ def series(values: Sequence[float], longest: int = 12) -> str:
     """
     texts = [number(value) for value in values]
     return ", ".join(texts if len(texts) <= longest else [*texts[:3], "...", texts[-1]])
+
+
+def true_minus(text: str) -> str:
+    """Text with a minus sign on each negative number. A line could break at a hyphen.
+
+    >>> true_minus("-0.5 to -1.5e-09")
+    '−0.5 to −1.5e-09'
+    """
+    return re.sub(r"(?<!\S)-(?=\d)", "−", text)
 
 
 def in_words(items: Sequence[str]) -> str:

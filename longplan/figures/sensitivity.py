@@ -5,14 +5,10 @@ from itertools import groupby
 
 from matplotlib.figure import Figure
 
-from longplan.documents.numbers import count, percent
+from longplan.documents.numbers import count, percent, true_minus
 from longplan.figures import style
 from planner.plan import Plan
 from planner.sensitivity import Case
-
-
-def _words(case: Case) -> str:
-    return f"−{case.value[1:]}" if case.value.startswith("-") else case.value
 
 
 def sensitivity_figure(plan: Plan, cases: Sequence[Case]) -> Figure:
@@ -32,7 +28,9 @@ def sensitivity_figure(plan: Plan, cases: Sequence[Case]) -> Figure:
     axes.hlines(places, 0, 1, color=style.PALE, linewidth=0.6, zorder=0.5)
     axes.hlines(places, plan.power, powers, color=style.VERMILION, linewidth=1)
     axes.axvline(target, label=f"Target: {percent(target, None)}", linestyle="dashed", **style.REFERENCE)
-    axes.set_yticks(range(len(rows)), [row if isinstance(row, str) else _words(row) for row in rows])
+    axes.set_yticks(
+        range(len(rows)), [row if isinstance(row, str) else true_minus(row.value) for row in rows]
+    )
     for tick, row in zip(axes.get_yticklabels(), rows, strict=True):
         tick.set_fontweight("bold" if isinstance(row, str) else "normal")
     axes.tick_params(axis="y", length=0)

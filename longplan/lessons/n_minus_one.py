@@ -21,6 +21,7 @@ from longplan.figures.style import (
 from longplan.lessons.lab import BALANCED, FIXED, KNOWN, SMALL, Case, Lab, same_wald_power
 from longplan.lessons.lesson import Column, Lesson, plot_measures, points, with_error
 from planner.given_exposed import given_exposed
+from planner.settings import METHODS
 from simulate.measures import Measure, measure
 
 SIZES = (20, 50, 200)
@@ -89,8 +90,7 @@ def build(lab: Lab) -> Lesson:
     simulated = [measure(run).power for run in lab.runs(cases)]
     steps = [_steps(case) for case in cases]
     small, design = steps[0], SMALL.study.design
-    methods = ("wald", "lachin", "finite")
-    needed = [sample_size(SMALL.but({"analysis.method": method}).study).n for method in methods]
+    needed = [sample_size(SMALL.but({"analysis.method": method}).study).n for method in METHODS]
     return Lesson(
         setting=[
             "Each of N people is exposed with chance p, and Z of them turn out to be. The information about "

@@ -142,7 +142,8 @@ def test_the_null_and_a_cohort_effect_change_the_means_alone():
 
 
 def test_a_replicate_depends_on_its_seed_and_number_alone():
-    study, size = lung(design__n=300, entry__sd=10), block_size(300, 7)
+    study = lung(design__n=300, entry__sd=10)
+    size = block_size(study)
     outcome = draw_cohort(study, 7, 2 * size + 5).outcome[0]
     assert np.array_equal(outcome, draw_block(study, 7, 2).outcome[5])
     for seed, replicate in ((8, 2 * size + 5), (7, size + 5), (7, 2 * size + 6)):

@@ -12,7 +12,7 @@ from simulate.fitting import Status, fit
 from simulate.measures import measure
 
 ALONE = Execution(workers=1)
-BLOCK = block_size(20, 4)
+BLOCK = block_size(small())
 
 
 def run(study, replicates, seed=1, execution=ALONE, **options):
@@ -56,7 +56,7 @@ def test_a_seed_repeats_and_another_does_not():
 @pytest.mark.parametrize("covariance", ["cs", "dex", "rs"])
 def test_two_workers_and_a_longer_run_give_the_same_bits(covariance):
     study = lung(covariance, design__n=300, entry__sd=10, dropout__fraction=0.3)
-    block = block_size(300, 7)
+    block = block_size(study)
     longer = run(study, 2 * block + 5, execution=Execution(workers=2))
     for length in (1, block + 3):
         assert bits(run(study, length)) == bits(longer, length)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from longplan.documents.names import name_of_test
-from longplan.documents.numbers import count, in_words, number, percent
+from longplan.documents.numbers import count, in_words, number, percent, true_minus
 from longplan.documents.units import duration, exposure_name, one_time_unit, outcome_name, time_units
 from planner.correlation import Spread
 from planner.covariance import (
@@ -34,9 +34,7 @@ _ENTRY_SHAPES = {"lognormal": "lognormal (log-scale SD {})", "beta": "a scaled b
 
 
 def signed(value: float) -> str:
-    """A number for running text, where a hyphen could be parted from it at the end of a line."""
-    text = number(value)
-    return f"−{text[1:]}" if text.startswith("-") else text
+    return true_minus(number(value))
 
 
 def _share(fraction: float) -> str:

@@ -1,6 +1,5 @@
 """The report's sections, in order."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -8,6 +7,7 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 
 from longplan.documents.blocks import Block, Picture, Table
+from longplan.documents.numbers import true_minus
 from longplan.documents.report import evidence, record
 from longplan.documents.report.findings import Findings
 from longplan.documents.report.opening import opening
@@ -21,7 +21,6 @@ _SECTIONS = (
     record.simulation,
     record.reproduction,
 )
-_MINUS = re.compile(r"(?<!\S)-(?=\d)")
 
 
 def _numbered(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -38,7 +37,7 @@ def _typeset(block: Block) -> Block:
     """Tables get the true minus sign that the text and the figures have."""
     if not isinstance(block, Table):
         return block
-    return replace(block, rows=[[_MINUS.sub("−", cell) for cell in row] for row in block.rows])
+    return replace(block, rows=[[true_minus(cell) for cell in row] for row in block.rows])
 
 
 def report_blocks(findings: Findings, figures: Mapping[str, Figure]) -> list[Block]:

@@ -141,10 +141,10 @@ def _cases(findings: Findings) -> Table:
 def sensitivity(findings: Findings, figures: Figures) -> Iterator[Block]:
     if not findings.cases:
         return
-    plan, result = findings.plan, findings.simulation
+    plan = findings.plan
     yield Heading("If an assumption is wrong")
     text = f"Each case changes one assumption, and is computed by {METHOD_NAMES[plan.method]}."
-    if result and result.verdict in ("overstated", "understated"):
+    if findings.refutation:
         text += " The simulation does not bear that out, so compare the cases only with one another."
     if plan.repeats:
         text += (

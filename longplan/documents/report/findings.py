@@ -41,3 +41,9 @@ class Findings:
     not_simulated: str = ""
     points: tuple[Point, ...] = ()
     stress: StressTable | None = None
+
+    @property
+    def refutation(self) -> "SimulationResult | None":
+        """The main run, if it contradicts the prediction."""
+        result = self.simulation
+        return result if result and result.verdict in ("overstated", "understated") else None

@@ -24,8 +24,8 @@ _FINITE = (
 
 def falls_short(findings: Findings) -> bool:
     """Whether the design misses its target: by the simulation where that contradicts the prediction."""
-    plan, result = findings.plan, findings.simulation
-    if result is not None and result.verdict in ("overstated", "understated"):
+    plan = findings.plan
+    if result := findings.refutation:
         return result.power.high < plan.asked.analysis.power
     return not meets_target(plan.asked, plan.power)
 
@@ -140,9 +140,9 @@ def _simulation(result: "SimulationResult") -> Iterator[str]:
 
 
 def _shortfall(findings: Findings) -> str:
-    plan, result = findings.plan, findings.simulation
+    plan = findings.plan
     text = f"The design falls short of the target of {percent(plan.asked.analysis.power, None)} power"
-    if result is not None and result.verdict in ("overstated", "understated"):
+    if result := findings.refutation:
         needed, remedy = result.n_needed, result.assessment.remedy
         basis = ", by extrapolation from the simulation" if remedy and remedy.source != "finite" else ""
     else:
