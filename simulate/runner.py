@@ -57,7 +57,7 @@ class Run:
     def __len__(self) -> int:
         return len(self.status)
 
-    def count(self, status: Status) -> int:
+    def count(self, status: int) -> int:
         return int(np.count_nonzero(self.status == status))
 
     @property

@@ -165,7 +165,7 @@ class SimulationResult(Result):
         numbers = {
             name: getattr(self.run, name) for name in ("estimate", "se", "df", "p_value", "log_likelihood")
         }
-        status = pd.Categorical.from_codes(self.run.status, [status.name.lower() for status in Status])
+        status = pd.Categorical.from_codes(self.run.status, list(Status.NAMES))
         return pd.DataFrame({"replicate": np.arange(self.replicates), **numbers, "status": status})
 
     def plot(self) -> "Figure":

@@ -1,7 +1,6 @@
 """What an engine is asked to fit, and what it returns."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -74,17 +73,20 @@ class Model:
         return COLUMNS[self.hypothesis]
 
 
-class Status(IntEnum):
+class Status:
     """How a fit ended.
 
     A fit on the boundary (a variance of 0, a correlation of ±1, a damping of 0 or 1) is a valid fit. A cohort
     is unanalysable when its data cannot estimate the effect and its error, as when a group is empty.
+
+    The codes are plain integers. NumPy inspects an enum through Python code, and discards any Ctrl-C there.
     """
 
     OK = 0
     BOUNDARY = 1
     UNANALYSABLE = 2
     FAILED = 3
+    NAMES = ("ok", "boundary", "unanalysable", "failed")
 
 
 @dataclass(frozen=True)

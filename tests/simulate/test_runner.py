@@ -1,5 +1,9 @@
+import inspect
 import math
+import sys
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -113,3 +117,40 @@ def test_a_run_stops_early_only_if_most_fits_fail(monkeypatch, failing, length):
     monkeypatch.setattr(runner, "fit", unreliable)
     found = run(small(), 3 * BLOCK)
     assert (len(found), found.gave_up) == (length, failing > 0.5)
+
+
+def test_ctrl_c_is_not_lost_in_whichever_call_it_falls():
+    """NumPy discards what is raised in Python code that it calls to inspect an operand, such as an enum's."""
+    study = small()
+
+    def run_watched(on_call):
+        def watch(frame, event, _):
+            if event == "call" and not frame.f_code.co_flags & inspect.CO_GENERATOR:
+                caller = frame.f_back
+                if Path(runner.__file__).parent in Path(caller.f_code.co_filename).parents:
+                    on_call((caller.f_code.co_filename, caller.f_lineno, frame.f_code.co_name))
+
+        sys.setprofile(watch)
+        try:
+            run(study, 1)
+        finally:
+            sys.setprofile(None)
+
+    def is_lost(place):
+        fired = []
+
+        def interrupt(call):
+            if call == place:
+                fired.append(call)
+                raise KeyboardInterrupt
+
+        with suppress(KeyboardInterrupt):
+            run_watched(interrupt)
+            return bool(fired)
+        return False
+
+    run(study, 1)
+    places = set()
+    run_watched(places.add)
+    assert len(places) > 100
+    assert sorted(filter(is_lost, places)) == []

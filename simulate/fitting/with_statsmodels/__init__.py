@@ -36,7 +36,7 @@ class _Solution:
 class _Fit:
     """One cohort's part of `Fits`."""
 
-    status: Status
+    status: int
     coefficients: Floats | float = np.nan
     standard_errors: Floats | float = np.nan
     df: float = np.nan
