@@ -43,21 +43,21 @@ _PUBLIC = {
     "longplan.api.starting": ["ExampleList", "NewStudy", "list_examples", "new", "serve"],
     "longplan.api.teaching": ["Lessons", "teach"],
     "longplan.files.study_file": ["load", "study_text"],
-    "planner.cost": ["Cost"],
-    "planner.covariance": [
+    "planner.study.cost": ["Cost"],
+    "planner.study.covariance": [
         "Autoregressive",
         "CompoundSymmetry",
         "CovarianceMatrix",
         "DampedExponential",
         "RandomSlopes",
     ],
-    "planner.design": ["Design"],
-    "planner.dropout": ["Dropout"],
-    "planner.effect": ["Effect"],
-    "planner.entry": ["Entry"],
+    "planner.study.design": ["Design"],
+    "planner.study.dropout": ["Dropout"],
+    "planner.study.effect": ["Effect"],
+    "planner.study.entry": ["Entry"],
     "planner.errors": ["InputError", "Problem", "UnreachableError"],
-    "planner.settings": ["Analysis", "Labels", "Simulation"],
-    "planner.study": ["Study"],
+    "planner.study.settings": ["Analysis", "Labels", "Simulation"],
+    "planner.study.study": ["Study"],
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 
@@ -90,23 +90,23 @@ if TYPE_CHECKING:
     from longplan.api.teaching import teach as teach
     from longplan.files.study_file import load as load
     from longplan.files.study_file import study_text as study_text
-    from planner.cost import Cost as Cost
-    from planner.covariance import Autoregressive as Autoregressive
-    from planner.covariance import CompoundSymmetry as CompoundSymmetry
-    from planner.covariance import CovarianceMatrix as CovarianceMatrix
-    from planner.covariance import DampedExponential as DampedExponential
-    from planner.covariance import RandomSlopes as RandomSlopes
-    from planner.design import Design as Design
-    from planner.dropout import Dropout as Dropout
-    from planner.effect import Effect as Effect
-    from planner.entry import Entry as Entry
     from planner.errors import InputError as InputError
     from planner.errors import Problem as Problem
     from planner.errors import UnreachableError as UnreachableError
-    from planner.settings import Analysis as Analysis
-    from planner.settings import Labels as Labels
-    from planner.settings import Simulation as Simulation
-    from planner.study import Study as Study
+    from planner.study.cost import Cost as Cost
+    from planner.study.covariance import Autoregressive as Autoregressive
+    from planner.study.covariance import CompoundSymmetry as CompoundSymmetry
+    from planner.study.covariance import CovarianceMatrix as CovarianceMatrix
+    from planner.study.covariance import DampedExponential as DampedExponential
+    from planner.study.covariance import RandomSlopes as RandomSlopes
+    from planner.study.design import Design as Design
+    from planner.study.dropout import Dropout as Dropout
+    from planner.study.effect import Effect as Effect
+    from planner.study.entry import Entry as Entry
+    from planner.study.settings import Analysis as Analysis
+    from planner.study.settings import Labels as Labels
+    from planner.study.settings import Simulation as Simulation
+    from planner.study.study import Study as Study
 else:
     __all__ = sorted(_HOMES)
 

@@ -11,8 +11,8 @@ import typer
 
 import longplan as lp
 from longplan.cli import application, common, main, running
-from planner.covariance import STRUCTURES, Covariance
-from planner.parts import TABLES
+from planner.study.covariance import STRUCTURES, Covariance
+from planner.study.parts import TABLES
 
 DOCS = Path(__file__).parents[1] / "docs"
 

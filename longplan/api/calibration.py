@@ -17,12 +17,12 @@ from longplan.documents.output import check_output, save
 from longplan.files.atomic import check_apart
 from longplan.files.study_file import load
 from planner.errors import InputError
-from planner.study import Study
-from planner.table import folded
-from simulate.calibration import Calibration, Outcome, grid, grid_name, outcomes
-from simulate.calibration_summary import summary
-from simulate.execution import open_execution
-from simulate.seeds import draw_seed
+from planner.schema.table import folded
+from planner.study.study import Study
+from simulate.cohorts.seeds import draw_seed
+from simulate.experiments.calibration import Calibration, Outcome, grid, grid_name, outcomes
+from simulate.experiments.calibration_summary import summary
+from simulate.running.execution import open_execution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

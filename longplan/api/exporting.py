@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 from longplan.api.planning import checked_study
 from longplan.api.simulation import plan_to_simulate, setting
 from planner.limits import MAX_REPLICATES
-from planner.rules import Whole
-from planner.study import Study
-from planner.table import checked
-from simulate.cohorts import draw_cohort
-from simulate.feasibility import check_drawable
-from simulate.seeds import draw_seed
+from planner.schema.rules import Whole
+from planner.schema.table import checked
+from planner.study.study import Study
+from simulate.cohorts.generator import draw_cohort
+from simulate.cohorts.seeds import draw_seed
+from simulate.running.feasibility import check_drawable
 
 if TYPE_CHECKING:
     from pandas import DataFrame

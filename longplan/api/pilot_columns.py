@@ -6,8 +6,8 @@ from collections import Counter
 from longplan.files.data.cells import folded
 from longplan.files.data.grid import HEAD_ROWS
 from longplan.files.data.sources import open_table
-from planner.rules import Whole
-from planner.table import checked
+from planner.schema.rules import Whole
+from planner.schema.table import checked
 
 
 def pilot_columns(

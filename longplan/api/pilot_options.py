@@ -10,11 +10,11 @@ from longplan.files.data.grid import HEAD_ROWS
 from longplan.files.data.layout import Layout
 from longplan.files.data.numbers import MARKS
 from longplan.files.data.times import DAYS_IN
-from planner.effect import FRACTION, Effect
 from planner.errors import InputError
-from planner.rules import Choice, ListOf, Number, Rule, Whole
-from planner.settings import Analysis
-from planner.table import checked
+from planner.schema.rules import Choice, ListOf, Number, Rule, Whole
+from planner.schema.table import checked
+from planner.study.effect import FRACTION, Effect
+from planner.study.settings import Analysis
 from simulate.pilot.fits import CANDIDATES
 from simulate.pilot.limits import MAX_VISITS
 from simulate.pilot.proposal import Wish

@@ -10,7 +10,7 @@ from longplan.documents.blocks import Block
 from longplan.documents.pilot import effect_warning, missed_visits_note, pilot_blocks, study_comments
 from longplan.files.data.reading import PilotData
 from longplan.files.study_file import study_text
-from planner.study import Study
+from planner.study.study import Study
 from simulate.pilot.bootstrap import Uncertainty
 from simulate.pilot.estimates import Estimates
 from simulate.pilot.fits import CANDIDATES

@@ -11,9 +11,9 @@ from longplan.files.atomic import check_writable, write_atomically
 from longplan.files.data.reading import PilotData, read_pilot
 from longplan.files.data.sources import EXAMPLE_PATH, path_of
 from planner.errors import InputError
-from planner.rules import Choice, Whole
-from planner.settings import Simulation
-from planner.table import checked
+from planner.schema.rules import Choice, Whole
+from planner.schema.table import checked
+from planner.study.settings import Simulation
 from simulate.pilot import bootstrap as resampling
 from simulate.pilot.estimates import Estimates, estimate
 from simulate.pilot.limits import MAX_BOOTSTRAP

@@ -7,10 +7,10 @@ from longplan.api.progress import ProgressOption
 from longplan.api.result import Result
 from longplan.documents.blocks import Block
 from longplan.documents.plans import plan_blocks
-from planner import optimal, solvers
 from planner.errors import InputError
-from planner.plan import Plan
-from planner.study import Study
+from planner.questions import optimal, solvers
+from planner.questions.plan import Plan
+from planner.study.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

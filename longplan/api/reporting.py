@@ -21,19 +21,19 @@ from longplan.documents.report.gallery import draw_figures
 from longplan.documents.report.grant import grant_paragraph
 from longplan.documents.report.opening import notes, warnings
 from longplan.documents.report.record import versions
-from planner import optimal
-from planner.completion import completed_plan
-from planner.curves import repeats_are_free
 from planner.errors import InputError, UnreachableError
-from planner.plan import Plan
-from planner.sensitivity import sensitivity
-from planner.study import Study
-from simulate.execution import Execution
-from simulate.feasibility import check_simulable
-from simulate.power_curve import Point
-from simulate.sample_paths import sample_paths
-from simulate.seeds import draw_seed
-from simulate.side_runs import SideRuns
+from planner.questions import optimal
+from planner.questions.completion import completed_plan
+from planner.questions.curves import repeats_are_free
+from planner.questions.plan import Plan
+from planner.questions.sensitivity import sensitivity
+from planner.study.study import Study
+from simulate.cohorts.sample_paths import sample_paths
+from simulate.cohorts.seeds import draw_seed
+from simulate.experiments.around_a_plan import SideRuns
+from simulate.experiments.power_curve import Point
+from simulate.running.execution import Execution
+from simulate.running.feasibility import check_simulable
 
 
 class Report(Result):

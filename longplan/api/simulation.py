@@ -9,21 +9,22 @@ from longplan.api.planning import checked_study
 from longplan.api.progress import ProgressOption, check_progress, reporting, say
 from longplan.api.resuming import open_checkpoint
 from longplan.api.simulation_result import SimulationResult
-from planner import solvers
 from planner.limits import MAX_REPLICATES
-from planner.plan import Plan
-from planner.rules import Choice, Whole
-from planner.settings import Simulation
-from planner.study import Study
-from planner.table import checked
-from simulate import cross_check as cross_checking
-from simulate import other_analyses, runner
-from simulate import stress as stress_table
-from simulate.execution import Execution, open_execution
-from simulate.feasibility import check_simulable
+from planner.questions import solvers
+from planner.questions.plan import Plan
+from planner.schema.rules import Choice, Whole
+from planner.schema.table import checked
+from planner.study.settings import Simulation
+from planner.study.study import Study
+from simulate.cohorts.seeds import draw_seed
+from simulate.experiments import other_analyses
+from simulate.experiments import stress as stress_table
+from simulate.experiments.sample_size_search import search
 from simulate.fitting import ENGINES
-from simulate.sample_size_search import search
-from simulate.seeds import draw_seed
+from simulate.judging import cross_check as cross_checking
+from simulate.running import runner
+from simulate.running.execution import Execution, open_execution
+from simulate.running.feasibility import check_simulable
 
 
 def setting(study: Study, name: str, option: object) -> Any:

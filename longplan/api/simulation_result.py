@@ -10,17 +10,17 @@ import numpy as np
 from longplan.api.result import Result
 from longplan.documents.blocks import Block
 from longplan.documents.simulation import simulation_blocks
-from planner.plan import Plan
-from planner.power import Predictions
-from planner.study import Study
-from simulate.assessment import Assessment, assess
-from simulate.cross_check import CrossCheck
+from planner.prediction.power import Predictions
+from planner.questions.plan import Plan
+from planner.study.study import Study
+from simulate.experiments.other_analyses import Comparison
+from simulate.experiments.sample_size_search import Search
+from simulate.experiments.stress import StressTable
 from simulate.fitting import Status
-from simulate.measures import Measure, Measures
-from simulate.other_analyses import Comparison
-from simulate.runner import Run
-from simulate.sample_size_search import Search
-from simulate.stress import StressTable
+from simulate.judging.assessment import Assessment, assess
+from simulate.judging.cross_check import CrossCheck
+from simulate.judging.measures import Measure, Measures
+from simulate.running.runner import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

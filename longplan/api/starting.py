@@ -15,9 +15,9 @@ from longplan.files.examples import PREFIX, example_names, example_text
 from longplan.files.study_file import load, study_text
 from longplan.guide.interview import interview
 from planner.errors import InputError
-from planner.rules import Whole
-from planner.study import Study
-from planner.table import checked
+from planner.schema.rules import Whole
+from planner.schema.table import checked
+from planner.study.study import Study
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from longplan.api.progress import ProgressOption, reporting
 from longplan.api.result import Result
 from longplan.documents.blocks import Block
 from longplan.documents.sweeps import sweep_blocks
-from planner.study import Study
-from planner.sweep import Sweep
-from planner.sweep import sweep as solve_cells
+from planner.questions.sweep import Sweep
+from planner.questions.sweep import sweep as solve_cells
+from planner.study.study import Study
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -12,9 +12,9 @@ from longplan.documents.blocks import Block, Code, Facts, Heading, Paragraph
 from longplan.documents.output import check_output, save
 from longplan.lessons import TOPICS, Topic
 from planner.errors import InputError, suggestion
-from planner.rules import Text, Whole
-from planner.settings import Simulation
-from planner.table import checked
+from planner.schema.rules import Text, Whole
+from planner.schema.table import checked
+from planner.study.settings import Simulation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -151,8 +151,8 @@ def teach(
         return Lessons()
 
     from longplan.lessons.lab import Lab
-    from simulate.execution import Execution
-    from simulate.seeds import draw_seed
+    from simulate.cohorts.seeds import draw_seed
+    from simulate.running.execution import Execution
 
     topics, execution = _chosen(lesson), Execution(workers)
     length = Simulation().replicates if replicates is None else checked("replicates", replicates, REPLICATES)

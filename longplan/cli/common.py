@@ -13,7 +13,7 @@ from longplan.files.atomic import check_apart, check_writable
 from longplan.files.study_file import load
 from longplan.files.typed_toml import typed_value
 from planner.errors import InputError, Problem
-from planner.study import Study
+from planner.study.study import Study
 
 BAD_INPUT = 2
 UNREACHABLE = 3

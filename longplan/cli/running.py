@@ -11,7 +11,7 @@ from longplan.cli.terminal import show, show_json, tolerate_any_encoding
 from longplan.documents.blocks import Block, Bullets, Paragraph
 from longplan.documents.text import render
 from planner.errors import InputError, UnreachableError
-from planner.parts import TABLES
+from planner.study.parts import TABLES
 
 # What a shell reports for a program whose reader went away, as under `| head`.
 PIPE_CLOSED = 141

@@ -6,12 +6,12 @@ from typing import Any
 from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragraph, Table
 from longplan.documents.names import PREDICTION_NAMES
 from longplan.documents.numbers import MISSING, count, fixed, number, percent
-from planner.notes import beyond_the_formulas
-from planner.settings import METHODS
-from simulate import calibration_summary as summary
-from simulate.calibration import Calibration, Outcome
-from simulate.calibration_summary import CLOSE, FEW_FAILED, LEAST_GROUP, NEAR, TESTS
-from simulate.verdict import SIZE_MARGIN
+from planner.questions.notes import beyond_the_formulas
+from planner.study.settings import METHODS
+from simulate.experiments import calibration_summary as summary
+from simulate.experiments.calibration import Calibration, Outcome
+from simulate.experiments.calibration_summary import CLOSE, FEW_FAILED, LEAST_GROUP, NEAR, TESTS
+from simulate.judging.verdict import SIZE_MARGIN
 
 JUDGED = f"cells with at least {LEAST_GROUP} people expected in the smaller group"
 _MOST_LISTED = 10

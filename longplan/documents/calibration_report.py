@@ -9,8 +9,8 @@ from longplan.documents import calibration as parts
 from longplan.documents.blocks import Block, Bullets, Code, Facts, Heading, Paragraph, Picture, Table
 from longplan.documents.numbers import count, fixed, percent
 from longplan.files.study_file import study_text
-from simulate import calibration_summary as summary
-from simulate.calibration import Calibration, Outcome
+from simulate.experiments import calibration_summary as summary
+from simulate.experiments.calibration import Calibration, Outcome
 
 Columns = dict[str, Callable[[Outcome], str]]
 

@@ -5,14 +5,14 @@ from collections import defaultdict
 
 from longplan.documents.blocks import Block, Bullets, Heading, Paragraph, Table
 from longplan.documents.numbers import count, fixed, number, percent
-from planner.covariance import STRUCTURES
-from planner.study import Study
-from simulate.measures import Measure
-from simulate.other_analyses import Comparison
-from simulate.sample_size_search import Search
-from simulate.stress import StressTable
-from simulate.stress_set import WITHIN
-from simulate.verdict import is_inflated
+from planner.study.covariance import STRUCTURES
+from planner.study.study import Study
+from simulate.experiments.departures import WITHIN
+from simulate.experiments.other_analyses import Comparison
+from simulate.experiments.sample_size_search import Search
+from simulate.experiments.stress import StressTable
+from simulate.judging.measures import Measure
+from simulate.judging.verdict import is_inflated
 
 _CHANGE = "Change"
 _ADJUSTED = (

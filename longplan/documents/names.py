@@ -1,6 +1,6 @@
 """What the predictions and the test are called, wherever they are shown."""
 
-from planner.settings import Analysis
+from planner.study.settings import Analysis
 
 PREDICTION_NAMES = {"wald": "Wald", "lachin": "Lachin", "finite": "Finite-sample"}
 # The same, for the middle of a sentence.

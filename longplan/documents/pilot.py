@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, Paragraph, Table
 from longplan.documents.numbers import count, fixed, number, percent, series
 from longplan.documents.units import one_time_unit
-from planner.covariance import STRUCTURES
-from planner.settings import Labels
+from planner.study.covariance import STRUCTURES
+from planner.study.settings import Labels
 from simulate.pilot.fits import PilotFit
 from simulate.pilot.proposal import STAND_IN_N, Proposal
 from simulate.pilot.schedule import Schedule

@@ -7,9 +7,9 @@ from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, P
 from longplan.documents.names import name_of_test
 from longplan.documents.numbers import count, fixed, money, number, percent, series
 from longplan.documents.units import duration, one_time_unit, time_units
-from planner.correlation import Spread
-from planner.notes import NOTABLE_GAP
-from planner.plan import Candidate, Plan
+from planner.questions.matching import Spread
+from planner.questions.notes import NOTABLE_GAP
+from planner.questions.plan import Candidate, Plan
 
 _METHODS = {
     "wald": ("Wald", "the usual large-sample formula"),

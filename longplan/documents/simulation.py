@@ -9,7 +9,7 @@ from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, P
 from longplan.documents.departures import comparison_blocks, search_answer, search_blocks, stress_blocks
 from longplan.documents.names import name_of_test
 from longplan.documents.numbers import MISSING, count, fixed, number, percent
-from simulate.measures import Measure
+from simulate.judging.measures import Measure
 
 if TYPE_CHECKING:
     from longplan.api.simulation_result import SimulationResult

@@ -6,8 +6,8 @@ from typing import Any
 from longplan.documents.blocks import Block, Bullets, Heading, Table
 from longplan.documents.numbers import count, money, number, percent
 from longplan.documents.plans import power_text
-from planner.sweep import Sweep
-from planner.table import shown
+from planner.questions.sweep import Sweep
+from planner.schema.table import shown
 
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "n": ("N", count),

@@ -1,8 +1,8 @@
 """The study's own labels, worked into phrases."""
 
 from longplan.documents.numbers import number
-from planner.settings import Labels
-from planner.study import Study
+from planner.study.settings import Labels
+from planner.study.study import Study
 
 _UNLABELLED = Labels()
 

@@ -10,9 +10,9 @@ from matplotlib.ticker import NullLocator
 
 from longplan.documents.names import PREDICTION_NAMES
 from longplan.figures import style
-from planner.settings import METHODS
-from simulate.calibration import Outcome
-from simulate.calibration_summary import CLOSE, TESTS, grouped
+from planner.study.settings import METHODS
+from simulate.experiments.calibration import Outcome
+from simulate.experiments.calibration_summary import CLOSE, TESTS, grouped
 
 # The labels that fit across the whole figure, and that its panels share out.
 _MOST_TICKS = 15

@@ -10,9 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from longplan.documents.numbers import fixed, number
 from longplan.documents.units import exposure_name, opening, outcome_name, time_units
 from longplan.figures import style
-from planner.correlation import Spread
-from planner.study import Study
-from simulate.sample_paths import Group
+from planner.questions.matching import Spread
+from planner.study.study import Study
+from simulate.cohorts.sample_paths import Group
 
 # With more visits than this, a mark or a number for each would only be clutter.
 MOST_MARKED_VISITS = 13

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from longplan.figures.style import EXPOSED, SERIES, SIMULATED, UNEXPOSED, new_figure, panel_title
-from planner.covariance import STRUCTURES
-from planner.settings import Labels
+from planner.study.covariance import STRUCTURES
+from planner.study.settings import Labels
 from simulate.pilot.diagnostics import Profile, mean_paths, profiles
 from simulate.pilot.estimates import Estimates
 from simulate.pilot.fits import CANDIDATES

@@ -11,11 +11,11 @@ from longplan.documents.names import PREDICTION_NAMES
 from longplan.documents.numbers import count, money, number, percent
 from longplan.documents.units import effect_label
 from longplan.figures import style
-from planner.curves import Curve, power_by_effect, power_by_repeats, power_by_size
-from planner.plan import Plan
+from planner.questions.curves import Curve, power_by_effect, power_by_repeats, power_by_size
+from planner.questions.plan import Plan
 
 if TYPE_CHECKING:
-    from simulate.measures import Measure
+    from simulate.judging.measures import Measure
 
 REPEATS_LABEL = "Visits after baseline, r"
 _RING: dict[str, Any] = {

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from longplan.documents.numbers import count, percent, true_minus
 from longplan.figures import style
-from planner.plan import Plan
-from planner.sensitivity import Case
+from planner.questions.plan import Plan
+from planner.questions.sensitivity import Case
 
 
 def sensitivity_figure(plan: Plan, cases: Sequence[Case]) -> Figure:

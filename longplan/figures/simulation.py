@@ -11,7 +11,7 @@ from longplan.documents.names import PREDICTION_NAMES
 from longplan.documents.numbers import count, number
 from longplan.documents.units import effect_label
 from longplan.figures import style
-from simulate.histogram import estimate_histogram
+from simulate.judging.histogram import estimate_histogram
 
 if TYPE_CHECKING:
     from longplan.api.simulation_result import SimulationResult

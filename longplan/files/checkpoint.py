@@ -16,7 +16,7 @@ import numpy as np
 
 from longplan.files.atomic import check_writable, write_atomically
 from planner.errors import InputError
-from simulate.seeds import draw_seed
+from simulate.cohorts.seeds import draw_seed
 
 FORMAT = "longplan checkpoint"
 # Raise this, and go on reading the older files, if the layout or the random stream ever changes.
@@ -46,7 +46,7 @@ def default_path(identity: Mapping[str, Any], seed: int | None) -> Path:
 
 
 class Checkpoint:
-    """The `simulate.execution.Store` on disk. Making one reads the file, or starts it.
+    """The `simulate.running.execution.Store` on disk. Making one reads the file, or starts it.
 
     Results are anything that JSON holds, and NumPy arrays of numbers within that.
 

@@ -11,9 +11,9 @@ from longplan.files.decoding import decode
 from longplan.files.examples import PREFIX, example_names, example_text
 from longplan.files.typed_toml import key_lines, parse
 from planner.errors import InputError, Problem
-from planner.parts import TABLES
-from planner.study import Study
-from planner.table import Table, standard_name
+from planner.schema.table import Table, standard_name
+from planner.study.parts import TABLES
+from planner.study.study import Study
 
 # Room for the covariance matrix of daily visits for a year, several times over.
 MAX_BYTES = 10_000_000

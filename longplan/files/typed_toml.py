@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from planner.errors import InputError
-from planner.table import shown, standard_name
+from planner.schema.table import shown, standard_name
 
 _HEADING = re.compile(r"\s*\[\s*([^\W\d][^\[\],]*?)\s*\]\s*(#.*)?")
 _ASSIGNMENT = re.compile(r"\s*([^\W\d][\w .-]*)=(.*)")

@@ -11,7 +11,7 @@ from longplan.documents.blocks import Block, Callout, Heading, Paragraph
 from longplan.documents.numbers import number
 from longplan.documents.text import render
 from planner.errors import InputError
-from planner.rules import Refused, Rule
+from planner.schema.rules import Refused, Rule
 
 
 def say(block: Block) -> None:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from longplan.files.typed_toml import typed_value
-from planner.covariance import STRUCTURES
-from planner.parts import STRUCTURE, TABLES, TITLE
-from planner.rules import Choice, ListOf, Rule, Text
-from planner.study import Study
-from planner.table import Key
+from planner.schema.rules import Choice, ListOf, Rule, Text
+from planner.schema.table import Key
+from planner.study.covariance import STRUCTURES
+from planner.study.parts import STRUCTURE, TABLES, TITLE
+from planner.study.study import Study
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from typing import Any
 from longplan.documents.blocks import Callout, Paragraph
 from longplan.guide.choices import CHOICES
 from longplan.guide.dialogue import ask, choose, say, section
-from planner.covariance import STRUCTURES
 from planner.errors import InputError
 from planner.limits import MAX_REPEATS
-from planner.parts import TABLES, TITLE
-from planner.rules import Rule, Whole
-from planner.study import Study
+from planner.schema.rules import Rule, Whole
+from planner.study.covariance import STRUCTURES
+from planner.study.parts import TABLES, TITLE
+from planner.study.study import Study
 
 
 @dataclass

@@ -22,10 +22,10 @@ from longplan.figures.style import (
 )
 from longplan.lessons.lab import Case, Lab
 from longplan.lessons.lesson import Column, Lesson, plot_measures, with_error
-from planner.covariance import CompoundSymmetry
-from planner.wrong_analyses import ancova_bias, ancova_size
-from simulate.measures import Measure
-from simulate.other_analyses import PLANNED, compare
+from planner.questions.baseline_adjustment import ancova_bias, ancova_size
+from planner.study.covariance import CompoundSymmetry
+from simulate.experiments.other_analyses import PLANNED, compare
+from simulate.judging.measures import Measure
 
 CASE = Case("lung-function-cs", {"design.n": 918, "entry.sd": 0})
 COVARIANCE = cast(CompoundSymmetry, CASE.study.covariance)

@@ -7,10 +7,10 @@ from typing import Any, Self, TypeVar
 
 from longplan.api.planning import PlanResult, power
 from longplan.files.study_file import load
-from planner.settings import Simulation
-from planner.study import Study
-from simulate.execution import Execution, Progress
-from simulate.runner import Run, run
+from planner.study.settings import Simulation
+from planner.study.study import Study
+from simulate.running.execution import Execution, Progress
+from simulate.running.runner import Run, run
 
 T = TypeVar("T")
 

@@ -15,7 +15,7 @@ from longplan.documents.blocks import Block, Bullets, Callout, Code, Heading, Pa
 from longplan.documents.numbers import fixed, percent
 from longplan.figures.style import SIMULATED, Look
 from longplan.lessons import Topic
-from simulate.measures import Measure
+from simulate.judging.measures import Measure
 
 
 def with_error(share: Measure) -> str:

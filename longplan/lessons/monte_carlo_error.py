@@ -20,9 +20,9 @@ from longplan.figures.style import (
 )
 from longplan.lessons.lab import SMALL, Lab
 from longplan.lessons.lesson import Column, Lesson, plot_measures, points
-from simulate.measures import Z_95, Measure
-from simulate.replicates import power_mcse, running_power
-from simulate.runner import Run
+from simulate.judging.breakdown import power_mcse, running_power
+from simulate.judging.measures import Z_95, Measure
+from simulate.running.runner import Run
 
 RUNS = 20
 SHORT = 100

@@ -21,8 +21,8 @@ from longplan.figures.style import (
 )
 from longplan.lessons.lab import Case, Lab
 from longplan.lessons.lesson import Column, Lesson, plot_measures, with_error
-from planner.ceiling import limiting_variance
-from simulate.measures import Measure, measure
+from planner.prediction.ceiling import limiting_variance
+from simulate.judging.measures import Measure, measure
 
 SIMULATED_REPEATS = (1, 6, 18, 36)
 REPEATS = range(1, SIMULATED_REPEATS[-1] + 1)

@@ -20,9 +20,9 @@ from longplan.figures.style import (
 )
 from longplan.lessons.lab import BALANCED, FIXED, KNOWN, SMALL, Case, Lab, same_wald_power
 from longplan.lessons.lesson import Column, Lesson, plot_measures, points, with_error
-from planner.given_exposed import given_exposed
-from planner.settings import METHODS
-from simulate.measures import Measure, measure
+from planner.questions.given_exposed import given_exposed
+from planner.study.settings import METHODS
+from simulate.judging.measures import Measure, measure
 
 SIZES = (20, 50, 200)
 STEPS = {

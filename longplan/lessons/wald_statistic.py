@@ -12,11 +12,11 @@ from longplan.documents.numbers import count, fixed, number, percent
 from longplan.figures.style import BLUE, GREY, INK, REFERENCE, legend_below, new_figure, panel_title
 from longplan.lessons.lab import BALANCED, SMALL, Lab, same_wald_power
 from longplan.lessons.lesson import Column, Lesson, points, with_error
-from planner.power import critical_z
-from planner.study import Study
-from simulate.measures import measure
-from simulate.replicates import normal_density, wald_statistics
-from simulate.runner import Run
+from planner.prediction.power import critical_z
+from planner.study.study import Study
+from simulate.judging.breakdown import normal_density, wald_statistics
+from simulate.judging.measures import measure
+from simulate.running.runner import Run
 
 SIZES = (20, 80, 320)
 CASE = SMALL.but({"analysis.test": "z"})

@@ -10,8 +10,8 @@ from longplan.documents.numbers import count, number, percent
 from longplan.figures.style import REFERENCE, SERIES, as_percent, legend_below, new_figure
 from longplan.lessons.lab import Case, Lab
 from longplan.lessons.lesson import Column, Lesson, plot_measures, with_error
-from planner.wrong_analyses import ignored_slopes_error_ratio, ignored_slopes_size
-from simulate.measures import Measure, measure
+from planner.questions.baseline_adjustment import ignored_slopes_error_ratio, ignored_slopes_size
+from simulate.judging.measures import Measure, measure
 
 CASE = Case("lung-function", {"design.n": 300, "entry.sd": 0})
 EXAMPLE_RELIABILITY = 0.36

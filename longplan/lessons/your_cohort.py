@@ -9,9 +9,9 @@ from longplan.documents.numbers import MISSING, count, percent
 from longplan.figures.style import GREY, PREDICTIONS, REFERENCE, as_percent, legend_below, new_figure
 from longplan.lessons.lab import FIXED, SMALL, Lab
 from longplan.lessons.lesson import Column, Lesson, plot_measures, points
-from planner.given_exposed import GivenExposed, given_exposed
-from simulate.measures import Measure
-from simulate.replicates import power_by_exposed
+from planner.questions.given_exposed import GivenExposed, given_exposed
+from simulate.judging.breakdown import power_by_exposed
+from simulate.judging.measures import Measure
 
 SHOWN = range(11)
 TABULATED = range(9)

@@ -16,7 +16,7 @@ from longplan.figures.style import (
 )
 from longplan.lessons.lab import FIXED, KNOWN, SMALL, Case, Lab, same_wald_power
 from longplan.lessons.lesson import Column, Lesson, plot_measures, points, with_error
-from simulate.measures import Measures, measure
+from simulate.judging.measures import Measures, measure
 
 SIZES = (10, 20, 40, 80, 160)
 # Multiples of 5, so that exactly one person in five is exposed.

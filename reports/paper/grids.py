@@ -12,8 +12,8 @@ import numpy as np
 import longplan as lp
 from longplan.documents.numbers import in_words
 from planner.arrays import Floats
-from planner.covariance import Covariance
-from planner.information import unit_variance
+from planner.prediction.information import unit_variance
+from planner.study.covariance import Covariance
 
 # The paper's bound on its searches, and the r at which its figures state a slope reliability.
 MOST_REPEATS = 15

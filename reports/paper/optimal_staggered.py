@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from planner.arrays import Floats
-from planner.covariance import Covariance
+from planner.study.covariance import Covariance
 from reports.paper.drawing import optimal_curves, redrawn
 from reports.paper.exhibit import Claim, Exhibit
 from reports.paper.grids import (

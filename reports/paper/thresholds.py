@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from longplan.figures.style import REFERENCE, SERIES, SKY, legend_below, new_figure, panel_title
 from planner.arrays import Bools, Floats
-from planner.covariance import Covariance
+from planner.study.covariance import Covariance
 from reports.paper.drawing import REPEATS_LABEL, redrawn
 from reports.paper.exhibit import Claim, Exhibit
 from reports.paper.grids import ROUNDING, TRIAL_REPEATS, cheapest, costs, cs, listed, rs, study, tabulate

@@ -2,8 +2,8 @@
 
 from importlib import import_module
 
+from simulate.cohorts.data import Cohorts
 from simulate.fitting.model import Fits, Model, Status
-from simulate.measurements import Cohorts
 
 __all__ = ["ENGINES", "Fits", "Model", "Status", "fit"]
 

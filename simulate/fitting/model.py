@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.arrays import Bools, Floats
-from planner.covariance import Covariance
-from planner.study import Study
+from planner.study.covariance import Covariance
+from planner.study.study import Study
 
 
 class Column(NamedTuple):

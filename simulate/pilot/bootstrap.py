@@ -22,10 +22,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from planner.arrays import Floats, Ints
-from planner.information import unit_variance
 from planner.limits import MAX_PARTICIPANTS
-from planner.power import critical_z
-from planner.sizing import first_passing
+from planner.prediction.information import unit_variance
+from planner.prediction.power import critical_z
+from planner.questions.sizing import first_passing
 from simulate.pilot.estimates import Estimates
 from simulate.pilot.fits import covariance_of, fit_block
 from simulate.pilot.packing import matrix_sizes, resampled

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from planner.arrays import Floats
-from planner.covariance import STRUCTURES, Covariance
 from planner.errors import InputError
-from simulate.measurements import Cohorts
+from planner.study.covariance import STRUCTURES, Covariance
+from simulate.cohorts.data import Cohorts
 from simulate.pilot.fits import (
     AIC_ROUNDING,
     CANDIDATES,

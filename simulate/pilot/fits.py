@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from planner.arrays import Floats
-from planner.covariance import STRUCTURES, Covariance
 from planner.limits import SMALLEST_NUMBER
+from planner.study.covariance import STRUCTURES, Covariance
+from simulate.cohorts.data import Cohorts
 from simulate.fitting import Fits, Model, Status, fit
-from simulate.measurements import Cohorts
 from simulate.pilot.schedule import significant
 
 # Simplest first, which is the order that settles a tie.

@@ -4,7 +4,7 @@ import numpy as np
 
 from planner.arrays import Ints
 from planner.errors import InputError
-from simulate.measurements import Cohorts
+from simulate.cohorts.data import Cohorts
 from simulate.pilot.limits import MAX_CELLS, MAX_FACTORISATION, MAX_MATRIX_CELLS
 from simulate.pilot.observations import Observations
 from simulate.pilot.timeline import Timeline

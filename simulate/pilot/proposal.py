@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from planner.errors import InputError
-from planner.information import unit_variance
-from planner.power import predict
-from planner.sizing import smallest_n, target_z
-from planner.solvers import beyond_any_cohort
-from planner.study import Study
+from planner.prediction.information import unit_variance
+from planner.prediction.power import predict
+from planner.questions.sizing import smallest_n, target_z
+from planner.questions.solvers import beyond_any_cohort
+from planner.study.study import Study
 from simulate.pilot.estimates import Estimates
 from simulate.pilot.fits import PilotFit
 from simulate.pilot.schedule import significant

@@ -5,7 +5,7 @@ PYTHONPATH=tests/support python tests/reference/make_cohorts.py > tests/referenc
 
 from studies import lung, small
 
-from simulate.cohorts import draw_cohort
+from simulate.cohorts.generator import draw_cohort
 
 SEED = 1
 STAGGERED = {"entry__sd": 10, "entry__correlation": 0.4}

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import longplan as lp
-from planner.power import predictions
+from planner.prediction.power import predictions
 
 CELLS = Path(__file__).parents[2] / "reports" / "calibration" / "cells.csv"
 OPTIONS = {"seed": 1, "workers": 1}

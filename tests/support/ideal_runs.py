@@ -3,7 +3,7 @@
 import numpy as np
 
 from simulate.fitting import Status
-from simulate.runner import Run
+from simulate.running.runner import Run
 
 
 def run_of(study, rejects, status=Status.OK):
@@ -14,7 +14,7 @@ def run_of(study, rejects, status=Status.OK):
 
 
 def with_power(power):
-    """A stand-in for `simulate.runner.run`, in which each replicate rejects with probability ``power(n)``."""
+    """A stand-in for `runner.run`, in which each replicate rejects with probability ``power(n)``."""
 
     def run(study, *, replicates, seed, **_):
         return run_of(study, np.random.default_rng(seed).random(replicates) < power(study.design.n))

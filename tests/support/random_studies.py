@@ -3,8 +3,8 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from planner.covariance import STRUCTURES
-from planner.study import Study
+from planner.study.covariance import STRUCTURES
+from planner.study.study import Study
 
 
 def log_uniform(low, high):

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from simulate.cohorts.data import Cohorts
 from simulate.fitting import Fits, Model, Status
-from simulate.measurements import Cohorts
 
 FOLDER = Path(__file__).parents[1] / "reference"
 

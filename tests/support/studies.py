@@ -1,6 +1,6 @@
 """Studies that many tests share."""
 
-from planner.study import Study
+from planner.study.study import Study
 
 LUNG_COVARIANCES = {
     "cs": {"structure": "cs", "variance": 0.3214, "correlation": 0.857},

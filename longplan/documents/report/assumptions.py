@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 from longplan.documents.names import name_of_test
 from longplan.documents.numbers import count, in_words, number, percent, true_minus
 from longplan.documents.units import duration, exposure_name, one_time_unit, outcome_name, time_units
-from planner.correlation import Spread
-from planner.covariance import (
+from planner.questions.matching import Spread
+from planner.study.covariance import (
     STRUCTURES,
     Autoregressive,
     CompoundSymmetry,
     DampedExponential,
     RandomSlopes,
 )
-from planner.study import Study
-from simulate.noise import HEAVY_TAILED_DF, SKEWED_SHAPE
+from planner.study.study import Study
+from simulate.cohorts.noise import HEAVY_TAILED_DF, SKEWED_SHAPE
 
 # A longer list of visit times is given by its ends.
 MOST_LISTED = 15

@@ -14,11 +14,11 @@ from longplan.documents.plans import design_facts, power_text, runners_up
 from longplan.documents.report.findings import Findings
 from longplan.documents.report.opening import size
 from longplan.documents.units import duration
-from planner.covariance import RandomSlopes
 from planner.limits import MAX_PARTICIPANTS
-from planner.notes import NOTABLE_GAP
-from planner.plan import Plan
-from planner.power import predictions
+from planner.prediction.power import predictions
+from planner.questions.notes import NOTABLE_GAP
+from planner.questions.plan import Plan
+from planner.study.covariance import RandomSlopes
 
 Figures = Mapping[str, Figure]
 

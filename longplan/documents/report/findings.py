@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from planner.plan import Plan
-from planner.sensitivity import Case
-from planner.study import Study
-from simulate.power_curve import Point
-from simulate.sample_paths import Group
-from simulate.stress import StressTable
+from planner.questions.plan import Plan
+from planner.questions.sensitivity import Case
+from planner.study.study import Study
+from simulate.cohorts.sample_paths import Group
+from simulate.experiments.power_curve import Point
+from simulate.experiments.stress import StressTable
 
 if TYPE_CHECKING:
     from longplan.api.simulation_result import SimulationResult

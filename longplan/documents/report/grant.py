@@ -9,9 +9,9 @@ from longplan.documents.plans import power_text
 from longplan.documents.report import assumptions
 from longplan.documents.report.findings import Findings
 from longplan.documents.units import opening, outcome_name
-from planner.notes import NOTABLE_GAP
-from planner.plan import Plan
-from planner.sizing import meets_target
+from planner.questions.notes import NOTABLE_GAP
+from planner.questions.plan import Plan
+from planner.questions.sizing import meets_target
 
 if TYPE_CHECKING:
     from longplan.api.simulation_result import SimulationResult

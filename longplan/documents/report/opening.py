@@ -8,7 +8,7 @@ from longplan.documents.numbers import count, in_words, money, percent
 from longplan.documents.plans import power_text
 from longplan.documents.report.findings import Findings
 from longplan.documents.report.grant import detected, falls_short, grant_paragraph, over_budget
-from planner.plan import Plan
+from planner.questions.plan import Plan
 
 
 def size(plan: Plan) -> str:

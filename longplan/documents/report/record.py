@@ -16,8 +16,8 @@ from longplan.documents.report import assumptions
 from longplan.documents.report.findings import Findings
 from longplan.documents.simulation import measures_table
 from longplan.files.study_file import study_text
-from planner.parts import TABLES
-from planner.study import Study
+from planner.study.parts import TABLES
+from planner.study.study import Study
 
 # Those that a number or a figure could depend on.
 _LIBRARIES = ("numpy", "scipy", "statsmodels", "matplotlib")

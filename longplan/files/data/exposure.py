@@ -9,7 +9,7 @@ from longplan.files.data.cells import EMPTY, folded, text_of
 from longplan.files.data.numbers import number_in
 from longplan.files.data.table import Column, listed
 from planner.arrays import Bools, Floats
-from planner.table import shown
+from planner.schema.table import shown
 
 # Each pair is (unexposed, exposed).
 OBVIOUS = (

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from longplan.files.data.cells import folded
 from longplan.files.data.table import Column, Table, listed
 from planner.errors import InputError, Problem
-from planner.table import shown
+from planner.schema.table import shown
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ import pandas as pd
 from longplan.files.data.cells import EMPTY, text_of
 from longplan.files.data.table import Column, listed
 from planner.arrays import Floats, Ints
-from planner.table import shown
+from planner.schema.table import shown
 
 # A spreadsheet's summary rows are nobody.
 NOBODY = EMPTY | {"total", "totals", "grand total", "sum", "mean", "average", "median"}

@@ -13,7 +13,7 @@ from longplan.documents.numbers import in_words
 from longplan.files.data.cells import folded, text_of
 from planner.arrays import Bools, Ints
 from planner.errors import InputError
-from planner.table import shown
+from planner.schema.table import shown
 from simulate.pilot.limits import MAX_ROWS
 
 SHOWN = 5

@@ -13,7 +13,7 @@ from longplan.files.data.numbers import Notation, check_numbers, numbers_in_name
 from longplan.files.data.table import Column, listed
 from planner.arrays import Floats
 from planner.errors import InputError
-from planner.table import shown
+from planner.schema.table import shown
 
 DAYS_IN = {"years": 365.25, "months": 365.25 / 12, "weeks": 7.0, "days": 1.0}
 # Excel counts days from 1900, and Stata and SAS from 1960. Excel's years 2000 to 2050 are too high for ages.

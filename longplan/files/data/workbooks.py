@@ -12,7 +12,7 @@ from longplan.files.data.cells import folded, is_figure
 from longplan.files.data.grid import Grid, table_in
 from longplan.files.data.table import Table, check_row_count, listed
 from planner.errors import InputError, suggestion
-from planner.table import shown
+from planner.schema.table import shown
 
 MAX_UNPACKED_BYTES = 1_000_000_000
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.arrays import Bools, Floats, Ints
+from simulate.cohorts.data import Cohorts
 from simulate.fitting.batched.likelihood import Which
 from simulate.fitting.batched.pooling import (
     Cells,
@@ -20,7 +21,6 @@ from simulate.fitting.batched.pooling import (
     visit_counts,
 )
 from simulate.fitting.model import Column
-from simulate.measurements import Cohorts
 
 
 @dataclass(frozen=True)

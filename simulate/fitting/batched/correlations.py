@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from planner.arrays import Bools, Floats
-from planner.covariance import Covariance
+from planner.study.covariance import Covariance
 from simulate.fitting.batched.chains import Chains, Products
 from simulate.fitting.batched.units import Units
 

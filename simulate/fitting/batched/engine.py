@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Bools, Floats, Ints
-from planner.covariance import Covariance
+from planner.study.covariance import Covariance
+from simulate.cohorts.data import Cohorts
 from simulate.fitting.batched.capacity import uses_random_effects, working_numbers
 from simulate.fitting.batched.chains import Chains, arrange
 from simulate.fitting.batched.correlations import Damped, Family, Known, Unstructured
@@ -19,7 +20,6 @@ from simulate.fitting.batched.search import maximise
 from simulate.fitting.batched.serial import Serial
 from simulate.fitting.batched.units import Units
 from simulate.fitting.model import Fits, Model, Status
-from simulate.measurements import Cohorts
 
 # A block whose fits would hold more numbers than this is fitted in pieces.
 _PIECE_NUMBERS = 8_000_000

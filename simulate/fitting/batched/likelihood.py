@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from planner.arrays import Bools, Floats, Ints
-from planner.covariance import Covariance
+from planner.study.covariance import Covariance
 from simulate.fitting.batched.units import Units
 
 # The cohorts of a block to which parameters belong: `ALL`, or a list, which may name a cohort more than once.

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Floats
+from simulate.cohorts.data import Cohorts
 from simulate.fitting.model import Column
-from simulate.measurements import Cohorts
 
 # |V| is linear in these features, which therefore come first.
 GEOMETRY = ("G00", "G01", "G11", "|G|")

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from planner.arrays import Bools, Floats, Ints
-from simulate.measurements import Cohorts
+from simulate.cohorts.data import Cohorts
 
 
 def visit_counts(seen: Bools) -> Ints:

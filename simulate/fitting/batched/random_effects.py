@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.arrays import Bools, Floats
-from planner.covariance import Covariance
+from planner.study.covariance import Covariance
+from simulate.cohorts.data import Cohorts
 from simulate.fitting.batched.likelihood import ALL, Likelihood, Terms, Which
 from simulate.fitting.batched.lines import GEOMETRY, Lines, layout
 from simulate.fitting.batched.pooling import Cells, patterns
 from simulate.fitting.batched.units import Units
 from simulate.fitting.batched.weighing import Crowd
 from simulate.fitting.model import Column
-from simulate.measurements import Cohorts
 
 _LARGEST = 18.0
 # Entries of C below this count as 0, and those above its reciprocal as infinite.

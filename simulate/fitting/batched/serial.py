@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.arrays import Bools, Floats
-from planner.covariance import Covariance
+from planner.study.covariance import Covariance
 from simulate.fitting.batched.chains import Chains, halved_triangle
 from simulate.fitting.batched.correlations import Family
 from simulate.fitting.batched.likelihood import Likelihood, Terms, Which

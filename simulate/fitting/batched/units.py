@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from planner.arrays import Floats
+from simulate.cohorts.data import Cohorts
 from simulate.fitting.model import Column
-from simulate.measurements import Cohorts
 
 
 @dataclass(frozen=True)

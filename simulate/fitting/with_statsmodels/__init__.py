@@ -16,11 +16,11 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams
 
 from planner.arrays import Floats
+from simulate.cohorts.data import Cohorts, Rows
 from simulate.fitting.model import Fits, Model, Status
 from simulate.fitting.with_statsmodels.likelihood import CONVERGED, Likelihood, Peak, Whitened
 from simulate.fitting.with_statsmodels.sample import Sample, standardised
 from simulate.fitting.with_statsmodels.structures import RandomEffects, known_sigma, structure_of
-from simulate.measurements import Cohorts, Rows
 
 
 @dataclass(frozen=True)

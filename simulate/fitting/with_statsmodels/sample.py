@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.arrays import Bools, Floats, Ints
+from simulate.cohorts.data import Rows
 from simulate.fitting.model import Column
-from simulate.measurements import Rows
 
 # A column is redundant when those before it explain all but this share of its length, as in R's lm.
 REDUNDANT = 1e-7

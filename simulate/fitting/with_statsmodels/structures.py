@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from planner.arrays import Floats
-from planner.covariance import Covariance
+from planner.study.covariance import Covariance
 from simulate.fitting.with_statsmodels.sample import Panel, Sample
 
 # A standard deviation or a correlation below this is 0: lme4's rule for a singular fit.

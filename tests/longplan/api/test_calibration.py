@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 import longplan as lp
-from simulate import calibration
+from simulate.experiments import calibration
 
 GRID = {"design.prevalence": [0.25, 0.5], "design.n": [20, 40]}
 

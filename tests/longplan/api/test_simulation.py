@@ -6,8 +6,9 @@ import pytest
 from studies import lung, small
 
 import longplan as lp
-from simulate import cross_check, runner
 from simulate.fitting import Status, fit
+from simulate.judging import cross_check
+from simulate.running import runner
 
 MEASURES = ["power", "size", "coverage", "bias", "empirical_se", "model_se"]
 KEYS = {

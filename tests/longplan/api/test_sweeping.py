@@ -118,7 +118,7 @@ def test_notes(vary, words):
 
 
 def test_a_wald_sweep_never_computes_the_finite_prediction(monkeypatch):
-    monkeypatch.setattr("planner.power.finite_power", None)
+    monkeypatch.setattr("planner.prediction.power.finite_power", None)
     table = lp.sweep(small(), {"design.repeats": [3]})
     assert table.to_dict()["rows"][0]["n"] == 20
     assert "80.7%" in str(table)

@@ -59,7 +59,7 @@ UNGUARDED = f"""
 import json, multiprocessing, sys
 from concurrent.futures import ThreadPoolExecutor
 import longplan as lp
-from simulate.execution import Execution
+from simulate.running.execution import Execution
 
 multiprocessing.set_start_method("spawn")
 options = dict(replicates=3000, seed=1, workers=2, cross_check=0, progress=False)
@@ -75,5 +75,5 @@ def test_a_script_with_no_main_guard_runs_once_from_a_thread_under_spawn_with_li
         out, err = process.communicate(timeout=PATIENCE_SECONDS)
     answer, modules = json.loads(out)
     assert (answer, err) == (unbroken(3000), "")
-    assert "simulate.runner" in modules
+    assert "simulate.running.runner" in modules
     assert not {"longplan", "pandas", "scipy.stats", "statsmodels"} & set(modules)

@@ -5,7 +5,7 @@ from studies import lung, small
 
 import longplan as lp
 from longplan.figures.power import size_figure
-from simulate.measures import share
+from simulate.judging.measures import share
 
 COSTS = {"cost__first_visit": 80, "cost__ratio": 20, "design__max_repeats": 18, "entry__sd": 10}
 

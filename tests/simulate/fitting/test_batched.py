@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from studies import lung
 
-from planner.covariance import STRUCTURES
-from simulate.cohorts import draw_block
+from planner.study.covariance import STRUCTURES
+from simulate.cohorts.data import Cohorts
+from simulate.cohorts.generator import draw_block
 from simulate.fitting import Model, Status, fit
 from simulate.fitting.batched.engine import build
 from simulate.fitting.batched.likelihood import ALL
@@ -13,7 +14,6 @@ from simulate.fitting.batched.newton import minimise
 from simulate.fitting.batched.profile import Objective, regress
 from simulate.fitting.batched.search import maximise
 from simulate.fitting.batched.units import Units
-from simulate.measurements import Cohorts
 
 # Between them these reach every way in which people are pooled, and not pooled.
 LAYOUTS = {

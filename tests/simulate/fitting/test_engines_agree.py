@@ -9,7 +9,7 @@ from scipy import linalg, stats
 from statsmodels.regression.mixed_linear_model import MixedLM
 from studies import lung, small
 
-from simulate.cohorts import draw_block
+from simulate.cohorts.generator import draw_block
 from simulate.fitting import ENGINES, Model, Status, fit
 
 STAGGERED = {"entry__sd": 10, "entry__correlation": 0.4}

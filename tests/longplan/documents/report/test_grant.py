@@ -10,7 +10,7 @@ from studies import lung, small
 import longplan as lp
 from longplan.documents.report.findings import Findings
 from longplan.documents.report.grant import grant_paragraph
-from planner.completion import completed_plan
+from planner.questions.completion import completed_plan
 
 COSTS = {"cost__first_visit": 80, "cost__ratio": 20}
 

@@ -1,0 +1,208 @@
+"""One planning question, asked of every combination of some keys' values."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, product
+from typing import Any
+
+from planner.errors import InputError, Problem, UnreachableError, suggestion
+from planner.limits import MAX_SWEEP_CELLS
+from planner.questions import solvers
+from planner.questions.notes import beyond_the_formulas
+from planner.questions.optimal import optimize
+from planner.questions.plan import Plan
+from planner.schema.rules import Choice, Refused, Rule
+from planner.schema.table import checked, folded, plain
+from planner.study.covariance import STRUCTURES
+from planner.study.parts import STRUCTURE, TABLES
+from planner.study.study import Study
+
+SOLVERS: dict[str, Callable[[Study], Plan]] = {
+    "power": solvers.power,
+    "n": solvers.sample_size,
+    "repeats": solvers.repeats,
+    "effect": solvers.detectable_effect,
+    "optimize": lambda study: optimize([study]),
+}
+ANSWERS = ("n", "repeats", "power", "coefficient", "relative_effect", "cost")
+_RULES: dict[str, Rule] = {"covariance.structure": STRUCTURE} | {
+    f"{kind.table}.{name}": key.rule
+    for kind in (*TABLES.values(), *STRUCTURES.values())
+    for name, key in kind.declared().items()
+}
+# Below about this many people in a group, Wald's power is a point or more above the test's.
+_SMALL_GROUP = 40
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One combination of values, with its plan or the reason that it has none."""
+
+    values: tuple[Any, ...]
+    outcome: Plan | InputError | UnreachableError
+
+    def answers(self) -> dict[str, Any]:
+        outcome = self.outcome
+        if isinstance(outcome, Plan):
+            found = {name: getattr(outcome, name) for name in ANSWERS}
+            return found | {"status": "ok", "max_power": None, "message": " ".join(outcome.remarks) or None}
+        if isinstance(outcome, UnreachableError):
+            status, max_power, message = "unreachable", outcome.max_power, str(outcome)
+        else:
+            status, max_power, message = "invalid", None, " ".join(p.message for p in outcome.problems)
+        return dict.fromkeys(ANSWERS) | {"status": status, "max_power": max_power, "message": message}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep:
+    """The cells in the order of nested loops: the last key varies fastest."""
+
+    solve: str
+    varied: tuple[str, ...]
+    cells: tuple[Cell, ...]
+
+    @cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each cell: the varied keys, then the answers."""
+        return [dict(zip(self.varied, cell.values, strict=True)) | cell.answers() for cell in self.cells]
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        solved = [(cell.values, cell.outcome) for cell in self.cells if isinstance(cell.outcome, Plan)]
+        plans = [plan for _, plan in solved]
+        notes = list(_side_effects(self.varied, solved))
+        if any(p.method != "finite" and min(p.n_exposed, p.n_unexposed) < _SMALL_GROUP for p in plans):
+            notes.append(
+                f"Some rows have fewer than {_SMALL_GROUP} people in a group, where large-sample formulas "
+                'overstate power. Check them with analysis.method = "finite".'
+            )
+        notes += beyond_the_formulas(plan.asked for plan in plans)
+        remarks = dict.fromkeys(remark for plan in plans for remark in plan.asked.remarks)
+        return (*notes, *islice(remarks, 10))
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [dict(row) for row in self.rows]
+        return {"solve": self.solve, "varied": list(self.varied), "rows": rows, "notes": list(self.notes)}
+
+
+def sweep(
+    study: Study,
+    vary: Mapping[str, Iterable[Any]],
+    solve: str,
+    progress: Callable[[int, int], object],
+) -> Sweep:
+    """Solve every cell. Raises `InputError` for a key that cannot be varied, or if no cell is valid."""
+    solve = checked("solve", solve, Choice(tuple(SOLVERS)))
+    axes = _axes(vary, solve, study)
+    total = math.prod(map(len, axes.values()))
+    if total > MAX_SWEEP_CELLS:
+        raise InputError(
+            f"The sweep has more than the limit of {MAX_SWEEP_CELLS:,} cells. Use fewer values.", "vary"
+        )
+    cells = []
+    for values in product(*axes.values()):
+        try:
+            outcome = SOLVERS[solve](study.replace(_changes(study, dict(zip(axes, values, strict=True)))))
+            cells.append(Cell(values, outcome))
+        except (InputError, UnreachableError) as error:
+            cells.append(Cell(values, error.with_traceback(None)))
+        progress(len(cells), total)
+    if isinstance(first := cells[0].outcome, InputError) and all(
+        isinstance(c.outcome, InputError) for c in cells
+    ):
+        raise first
+    return Sweep(solve=solve, varied=tuple(axes), cells=tuple(cells))
+
+
+def _axes(vary: Mapping[str, Iterable[Any]], solve: str, study: Study) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError(
+            "Nothing is varied. Give a key and its values, as in --vary design.repeats=2,4,6 (in Python, "
+            'vary={"design.repeats": [2, 4, 6]}).',
+            "vary",
+        )
+    given, problems = folded(vary)
+    axes = {}
+    for name, values in given.items():
+        listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        if name not in _RULES and name not in TABLES:
+            namesakes = [key for key in _RULES if key.endswith("." + name.rpartition(".")[2])]
+            remedy = f"Did you mean {' or '.join(namesakes)}?" if namesakes else suggestion(name, _RULES)
+            problems.append(Problem(name, f"{name} is not a known key, so it cannot be varied. {remedy}"))
+        elif name in _solved_for(solve, study):
+            problems.append(Problem(name, _answer_varied(name, solve)))
+        elif not listed or not (items := list(islice(values, MAX_SWEEP_CELLS + 1))):
+            problems.append(Problem(name, f"{name} has no values to vary over. Give a list of one or more."))
+        else:
+            axes[name] = [_tidied(name, item) for item in items]
+    if problems:
+        raise InputError(problems)
+    return axes
+
+
+def _solved_for(solve: str, study: Study) -> tuple[str, ...]:
+    return {
+        "n": ("design.n",),
+        "repeats": ("design.repeats",),
+        "effect": ("effect.coefficient", f"effect.{study.effect.relative_key}"),
+        "optimize": ("design.n", "design.repeats"),
+    }.get(solve, ())
+
+
+def _answer_varied(name: str, solve: str) -> str:
+    return (
+        f'{name} cannot be varied, since "{solve}" solves for it. Ask another question, as in --solve power '
+        '(in Python, solve="power").'
+    )
+
+
+def _tidied(name: str, value: Any) -> Any:
+    """A value as JSON can hold it: "10%" becomes 0.1. A bad one stays, for its cell to refuse."""
+    if name in _RULES:
+        try:
+            return plain(_RULES[name].clean(value))
+        except Refused:
+            pass
+    if hasattr(value, "to_dict"):
+        value = value.to_dict()
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _tidied(f"{name}.{key}", item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_tidied("", item) for item in value]
+    finite = isinstance(value, float) and math.isfinite(value)
+    return value if finite or value is None or isinstance(value, int | str) else str(value)
+
+
+def _changes(study: Study, cell: dict[str, Any]) -> dict[str, Any]:
+    """A cell's changes. Where it picks the structure, the keys of other structures are dropped."""
+    structure = cell.get("covariance.structure")
+    if not isinstance(structure, str) or structure not in STRUCTURES:
+        return cell
+    own = {f"covariance.{name}" for name in ("structure", *STRUCTURES[structure].declared())}
+    present = [*cell, *(f"covariance.{name}" for name in study.covariance.declared())]
+    return cell | {key: None for key in present if key.startswith("covariance.") and key not in own}
+
+
+def _side_effects(varied: tuple[str, ...], solved: list[tuple[tuple[Any, ...], Plan]]) -> Iterator[str]:
+    """Notes on a schedule that also moves what was stated relative to it, which few would intend."""
+    for position, name in enumerate(varied):
+        if name not in ("design.follow_up", "design.spacing", "design.times"):
+            continue
+        alike: dict[str, list[Plan]] = {}
+        for values, plan in solved:
+            alike.setdefault(repr(values[:position] + values[position + 1 :]), []).append(plan)
+        groups = [plans for plans in alike.values() if len(plans) > 1]
+        if any(len({p.coefficient for p in plans}) > 1 and plans[0].question != "effect" for plans in groups):
+            yield (
+                f"Varying {name} also moves the coefficient, since the relative change is spread over the "
+                "follow-up. To hold the difference in slopes fixed, give effect.over."
+            )
+        if any(len({p.asked.resolved_covariance for p in plans}) > 1 for plans in groups):
+            yield (
+                f"Varying {name} also moves the slope variance, since the slope reliability refers to the "
+                "schedule. To hold it fixed, give the covariance in standard notation, with slope_variance."
+            )

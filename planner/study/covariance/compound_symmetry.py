@@ -1,0 +1,33 @@
+"""Compound symmetry: the same correlation at every lag."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.schema.rules import POSITIVE, SHARE
+from planner.schema.table import key
+from planner.study.covariance.base import Changes, Covariance
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompoundSymmetry(Covariance):
+    """Σ = σ²((1 − ρ)I + ρ11'): a random intercept, so ρ ≥ 0."""
+
+    structure = "cs"
+    description = "compound symmetry"
+    variance: float = key(POSITIVE, "variance of one measurement")
+    correlation: float = key(SHARE, "correlation of two measurements of one person")
+
+    @property
+    def white_noise(self) -> float:
+        return self.variance * (1 - self.correlation)
+
+    def residual(self, times: Floats) -> Floats:
+        return self.white_noise * np.eye(times.shape[-1])
+
+    def random_effects(self) -> Floats:
+        return np.diag([self.variance * self.correlation, 0.0])
+
+    def changes(self, times: Floats) -> Changes:
+        return Changes(np.array([[[1.0, 0], [0, 0]]]), of_effects=True)

@@ -1,0 +1,42 @@
+"""The damped exponential: a correlation that fades with the time between visits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.schema.rules import POSITIVE, SHARE, Number
+from planner.schema.table import key
+from planner.study.covariance.base import Changes, Covariance
+
+
+def damped_correlation(times: Floats, correlation: float, damping: float, lag: float) -> Floats:
+    """ρ^((|tⱼ − tₖ|/lag)^θ): (..., visits) -> (..., visits, visits)."""
+    gaps = np.abs(times[..., :, None] - times[..., None, :]) / lag
+    # At θ = 0 the power would give ρ on the diagonal, since 0⁰ = 1.
+    return np.where(np.eye(times.shape[-1], dtype=bool), 1.0, correlation ** (gaps**damping))
+
+
+def damped_changes(sigma: Floats, times: Floats, damping: float) -> Floats:
+    """Σ·gap^θ and Σ·gap^θ·log(gap), which span the derivatives in ρ and θ; shape (2, visits, visits)."""
+    gaps = np.abs(times[:, None] - times) / (times[-1] or 1.0)
+    by_correlation = sigma * gaps**damping * (gaps > 0)
+    return np.array([by_correlation, by_correlation * np.log(gaps + (gaps == 0))])
+
+
+@dataclass(frozen=True, kw_only=True)
+class DampedExponential(Covariance):
+    """Σⱼₖ = σ²ρ^((|tⱼ − tₖ|/lag)^θ): compound symmetry at θ = 0, and AR(1) at θ = 1."""
+
+    structure = "dex"
+    description = "damped exponential"
+    variance: float = key(POSITIVE, "variance of one measurement")
+    correlation: float = key(SHARE, "correlation of two measurements one lag apart")
+    damping: float = key(Number(least=0, most=1), "how fast the correlation fades, from 0 (never) to 1")
+    lag: float = key(POSITIVE, "the time apart to which the correlation refers", default=1.0)
+
+    def residual(self, times: Floats) -> Floats:
+        return self.variance * damped_correlation(times, self.correlation, self.damping, self.lag)
+
+    def changes(self, times: Floats) -> Changes:
+        return Changes(damped_changes(self.residual(times), times, self.damping), of_effects=False)

@@ -1,0 +1,58 @@
+"""Any covariance matrix, for a fixed schedule."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.errors import Problem
+from planner.limits import MAX_REPEATS
+from planner.schema.rules import ListOf, Number
+from planner.schema.table import key
+from planner.study.covariance.base import Covariance
+
+ROW = ListOf(Number(), MAX_REPEATS + 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CovarianceMatrix(Covariance):
+    """Σ given entry by entry, a row for each visit. It is fitted as unstructured."""
+
+    structure = "matrix"
+    description = "unstructured"
+    matrix: Sequence[Sequence[float]] = key(
+        ListOf(ROW, MAX_REPEATS + 1), "the covariance of the visits, row by row"
+    )
+
+    def conflicts(self) -> Iterator[Problem]:
+        if not self.matrix:
+            return
+        if any(len(row) != len(self.matrix) for row in self.matrix):
+            yield self.problem("matrix", f"is not square: each row needs {len(self.matrix)} numbers.")
+            return
+        sigma = np.array(self.matrix)
+        asymmetry = np.abs(sigma - sigma.T)
+        if asymmetry.max() > 1e-9 * np.abs(sigma).max():
+            j, k = np.unravel_index(asymmetry.argmax(), sigma.shape)
+            yield self.problem(
+                "matrix",
+                f"is not symmetric: row {j + 1}, column {k + 1} is {sigma[j, k]:g}, "
+                f"but row {k + 1}, column {j + 1} is {sigma[k, j]:g}. Make them equal.",
+            )
+        elif (eigenvalues := np.linalg.eigvalsh(sigma))[0] <= 1e-12 * eigenvalues[-1]:
+            yield self.problem(
+                "matrix",
+                f"is not positive definite: its smallest eigenvalue is {eigenvalues[0]:.3g}, and must be "
+                "clearly above 0. Look for a variance that is too small or a covariance that is too large.",
+            )
+
+    @property
+    def visits(self) -> int | None:
+        return len(self.matrix) or None
+
+    def residual(self, times: Floats) -> Floats:
+        return np.array(self.matrix)
+
+    def changes(self, times: Floats) -> None:
+        return None

@@ -1,0 +1,111 @@
+"""Random intercepts and slopes, in standard or in reliability notation."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.errors import Problem
+from planner.limits import MAX_REPEATS
+from planner.schema.rules import NOT_NEGATIVE, POSITIVE, SHARE, Number, Whole
+from planner.schema.table import key
+from planner.study.covariance.base import Changes, Covariance
+from planner.study.design import Design
+
+RELIABILITY_KEYS = ("variance", "reliability", "slope_reliability", "reliability_repeats")
+STANDARD_KEYS = ("residual_variance", "intercept_variance", "slope_variance")
+
+
+def _spread(times: Floats) -> float:
+    return float(np.sum((times - times.mean()) ** 2))
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomSlopes(Covariance):
+    """Σ = σ²I + Z D Z', with D at the mean entry time.
+
+    In reliability notation, σ² = variance·(1 − reliability) and σ²_b0 = variance·reliability. The slope
+    reliability is σ²_b1 / (σ²_b1 + σ²/Σ(tⱼ − t̄)²), over a schedule of ``reliability_repeats`` repeats.
+    The matrices are those of standard notation, which `resolved` gives.
+    """
+
+    structure = "rs"
+    description = "random intercepts and slopes"
+    variance: float | None = key(POSITIVE, "variance of one measurement at baseline", default=None)
+    reliability: float | None = key(SHARE, "share of that variance that lies between people", default=None)
+    slope_reliability: float | None = key(
+        SHARE, "share of the variance of people's fitted slopes that is real", default=None
+    )
+    reliability_repeats: int | None = key(
+        Whole(1, MAX_REPEATS), "the number of repeats at which the slope reliability holds", default=None
+    )
+    residual_variance: float | None = key(POSITIVE, "variance around a person's own line", default=None)
+    intercept_variance: float | None = key(NOT_NEGATIVE, "variance of people's baselines", default=None)
+    slope_variance: float | None = key(NOT_NEGATIVE, "variance of people's slopes", default=None)
+    intercept_slope_correlation: float = key(
+        Number(least=-1, most=1), "correlation of a person's baseline with their slope", default=0.0
+    )
+
+    def conflicts(self) -> Iterator[Problem]:
+        reliability, standard = self.given(*RELIABILITY_KEYS), self.given(*STANDARD_KEYS)
+        if reliability and standard:
+            yield self.problem(
+                standard[0],
+                f"and {self.stated(reliability[0])} belong to different notations. Give either "
+                f"{', '.join(RELIABILITY_KEYS)}; or {', '.join(STANDARD_KEYS)}.",
+            )
+            return
+        for name in STANDARD_KEYS if standard else RELIABILITY_KEYS:
+            if getattr(self, name) is None:
+                yield self.missing(name)
+
+    def conflicts_with(self, design: Design) -> Iterator[Problem]:
+        one_visit = design.times == (0,) or (design.repeats == 0 and not design.given("times"))
+        if self.slope_reliability is not None and one_visit and not design.given("spacing", "follow_up"):
+            yield self.problem(
+                "slope_reliability",
+                "refers to a schedule of visits. Give design.follow_up or design.spacing, or use standard "
+                f"notation ({', '.join(STANDARD_KEYS)}).",
+            )
+
+    def resolved(self, design: Design) -> Self:
+        variance, reliability, of_slopes = self.variance, self.reliability, self.slope_reliability
+        if variance is None or reliability is None or of_slopes is None or self.reliability_repeats is None:
+            return self
+        residual = variance * (1 - reliability)
+        slope_error = residual / _spread(design.visit_times(self.reliability_repeats))
+        return type(self)(
+            residual_variance=residual,
+            intercept_variance=variance * reliability,
+            slope_variance=slope_error * of_slopes / (1 - of_slopes),
+            intercept_slope_correlation=self.intercept_slope_correlation,
+        )
+
+    def _standard(self) -> tuple[float, float, float]:
+        if self.residual_variance is None or self.intercept_variance is None or self.slope_variance is None:
+            raise ValueError("Reliability notation needs a schedule: use the study's resolved_covariance.")
+        return self.residual_variance, self.intercept_variance, self.slope_variance
+
+    @property
+    def white_noise(self) -> float:
+        return self._standard()[0]
+
+    def residual(self, times: Floats) -> Floats:
+        return self.white_noise * np.eye(times.shape[-1])
+
+    def random_effects(self) -> Floats:
+        _, intercept, slope = self._standard()
+        cross = self.intercept_slope_correlation * math.sqrt(intercept * slope)
+        return np.array([[intercept, cross], [cross, slope]])
+
+    def changes(self, times: Floats) -> Changes:
+        return Changes(np.array([[[1.0, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]]), of_effects=True)
+
+    def slope_reliability_at(self, times: Floats) -> float | None:
+        if len(times) < 2:
+            return None
+        residual, _, slope = self._standard()
+        return slope / (slope + residual / _spread(times))

@@ -1,0 +1,61 @@
+"""Random numbers with mean 0 and variance 1, in each form that a study's errors and entry ages can take."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from planner.arrays import Floats
+from planner.study.entry import Entry
+
+# A gamma distribution with skewness 2, and a t distribution with excess kurtosis 6.
+SKEWED_SHAPE = 1.0
+HEAVY_TAILED_DF = 5.0
+# Pairs made at a time: few enough for the working arrays to stay in the processor's cache.
+_PAIRS = 16_384
+
+
+def normal(rng: Generator, shape: tuple[int, ...]) -> Floats:
+    """Standard normal numbers by the Box–Muller transform, √(−2 ln U)·(cos, sin)(2πV).
+
+    Drawing is the largest cost of a replicate, and NumPy's vectorised single-precision functions make this
+    several times quicker than ``rng.standard_normal``. U and V have 32 bits each, so the numbers have seven
+    significant digits and reach 6.7 standard deviations, beyond which lie 2 in 10¹¹.
+    """
+    size = math.prod(shape)
+    out = np.empty(size + size % 2)
+    for start in range(0, size, 2 * _PAIRS):
+        pairs = out[start : start + 2 * _PAIRS].reshape(2, -1)
+        bits = rng.bit_generator.random_raw(pairs.shape[1]).astype("<u8", copy=False)
+        radius, angle = bits.view("<u4").astype(np.float32).reshape(2, -1)
+        radius += 0.5
+        radius *= 2.0**-32
+        np.log(radius, out=radius)
+        radius *= -2
+        np.sqrt(radius, out=radius)
+        angle *= 2 * math.pi * 2.0**-32
+        pairs[0] = radius * np.cos(angle)
+        pairs[1] = radius * np.sin(angle)
+    return out[:size].reshape(shape)
+
+
+def errors(rng: Generator, form: str, shape: tuple[int, ...]) -> Floats:
+    """Independent errors of the form that ``simulation.errors`` names."""
+    if form == "skewed":
+        return (rng.standard_gamma(SKEWED_SHAPE, shape) - SKEWED_SHAPE) / math.sqrt(SKEWED_SHAPE)
+    if form == "heavy-tailed":
+        return rng.standard_t(HEAVY_TAILED_DF, shape) * math.sqrt(1 - 2 / HEAVY_TAILED_DF)
+    return normal(rng, shape)
+
+
+def ages(rng: Generator, entry: Entry, shape: tuple[int, ...]) -> Floats:
+    """Standardised entry ages of the form that ``entry.distribution`` names."""
+    if entry.distribution == "uniform":
+        return rng.uniform(-math.sqrt(3), math.sqrt(3), shape)
+    if entry.distribution == "lognormal":
+        (sigma,) = entry.shape_parameters
+        return np.expm1(sigma * normal(rng, shape) - sigma**2 / 2) / math.sqrt(math.expm1(sigma**2))
+    if entry.distribution == "beta":
+        a, b = entry.shape_parameters
+        return (rng.beta(a, b, shape) * (a + b) - a) / math.sqrt(a * b / (a + b + 1))
+    return normal(rng, shape)

@@ -1,0 +1,85 @@
+"""The smaller simulations that stand around a plan's own: at other sizes, and under departures."""
+
+from planner.errors import InputError
+from planner.questions.curves import largest_size
+from planner.questions.plan import Plan
+from planner.questions.sizing import fewest_participants
+from planner.study.study import Study
+from simulate.experiments.departures import scenarios
+from simulate.experiments.power_curve import Point
+from simulate.experiments.stress import StressTable, stress
+from simulate.judging.measures import measure
+from simulate.running.execution import Execution, Progress
+from simulate.running.feasibility import check_simulable
+from simulate.running.series import RunSeries
+
+# Places on the axis of N, as shares of its length. One this close to the plan's own N is left out.
+PLACES = (0.15, 0.3, 0.45, 0.625, 0.8, 0.95)
+CROWDED = 0.06
+# A side run has this many replicates, which give a power to about a point, unless they would hold more than
+# so many measurements. About twenty are made, so at a twentieth each they cost what the main run does.
+USUAL_REPLICATES = 2_000
+# An unstructured fit is slow however few the people.
+UNSTRUCTURED_REPLICATES = 500
+MOST_MEASUREMENTS = 30_000_000
+SMALLEST_SHARE = 0.05
+# With fewer, a power near 80% has an interval some 25 points wide, and says nothing.
+FEWEST_REPLICATES = 40
+
+
+def side_replicates(study: Study, replicates: int) -> int:
+    """The replicates for a side run of this study, given the main run's. 0 means that it is not worth making.
+
+    It depends on the study alone, never on the clock, so that a seed always gives the same result.
+    """
+    measurements = study.required_n() * (study.required_repeats() + 1)
+    if study.fitted_structure in ("ar1", "dex") and study.analysis.fit != "known":
+        measurements += (study.required_repeats() + 1) ** 3 // 3  # What factorising the covariance is worth.
+    affordable = int(max(MOST_MEASUREMENTS / measurements, SMALLEST_SHARE * replicates))
+    if affordable < min(FEWEST_REPLICATES, replicates):
+        return 0
+    rounded = affordable - affordable % (100 if affordable >= 100 else 1)
+    unstructured = study.fitted_structure == "matrix" and study.analysis.fit != "known"
+    return min(replicates, UNSTRUCTURED_REPLICATES if unstructured else USUAL_REPLICATES, rounded)
+
+
+def _other_sizes(plan: Plan) -> list[Study]:
+    top, studies = largest_size(plan), []
+    for n in sorted({round(float(f"{place * top:.2g}")) for place in PLACES}):
+        if abs(n - plan.n) > CROWDED * top and n >= fewest_participants(plan.asked, plan.repeats):
+            try:
+                check_simulable(study := plan.study.replace({"design.n": n}))
+            except InputError:
+                continue
+            studies.append(study)
+    return studies
+
+
+class SideRuns:
+    """The runs around a plan whose main run has ``replicates``. ``total`` is their replicates in all."""
+
+    def __init__(self, plan: Plan, replicates: int) -> None:
+        self._study = plan.study
+        sized = ((study, side_replicates(study, replicates)) for study in _other_sizes(plan))
+        self._sizes = [(study, count) for study, count in sized if count]
+        self._stress_replicates = side_replicates(plan.study, replicates)
+        self._for_stress = self._stress_replicates * sum(not s.left_out for s in scenarios(plan.study))
+        self._for_sizes = sum(count for _, count in self._sizes)
+        self.total = self._for_sizes + self._for_stress
+
+    def run(
+        self, seed: int, execution: Execution, progress: Progress
+    ) -> tuple[tuple[Point, ...], StressTable | None]:
+        """Power at the other sizes, and the stress table. ``progress`` is told the part done of `total`."""
+        series = RunSeries(execution, progress, expected=self.total)
+        runs = (series.run(study, count, seed) for study, count in self._sizes)
+        points = tuple(Point(run.study.required_n(), len(run), measure(run).power) for run in runs)
+        if not self._stress_replicates:
+            return points, None
+
+        def tell(done: int, expected: int) -> None:
+            progress(self._for_sizes + self._for_stress * done // expected, self.total)
+
+        return points, stress(
+            self._study, replicates=self._stress_replicates, seed=seed, execution=execution, progress=tell
+        )

@@ -1,0 +1,121 @@
+"""The standard departures from a plan, each sized to the study's own scale."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from planner.errors import InputError
+from planner.study.study import Study
+from simulate.running.feasibility import check_simulable
+
+MISSED_VISITS = 0.1
+# As a share of the shortest time between visits.
+SCATTER = 0.25
+DROPOUT = 0.2
+HAZARD_RATIO = 2.0
+# In standard deviations of the outcome at baseline, for each standard deviation of age at entry.
+COHORT_EFFECT = 0.1
+
+WITHIN, ROBUST = "cohort-effect-within", "wrong-covariance-robust"
+ALREADY = "The study already includes this."
+ONE_VISIT = "The study has no visit after baseline."
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """``changes`` are study keys, as ``--set`` takes them. ``left_out`` says why it is not run."""
+
+    name: str
+    label: str
+    changes: dict[str, Any] = field(default_factory=dict)
+    left_out: str = ""
+
+
+def _rounded(value: float) -> float:
+    """Two figures, so that the value can be typed."""
+    return float(f"{value:.2g}")
+
+
+def _errors(study: Study) -> Iterator[Scenario]:
+    for kind in ("skewed", "heavy-tailed"):
+        left_out = ALREADY if study.simulation.errors == kind else ""
+        yield Scenario(kind, f"{kind.capitalize()} errors", {"simulation.errors": kind}, left_out)
+
+
+def _visits(study: Study) -> Iterator[Scenario]:
+    stated, times = study.simulation, study.design.visit_times(study.required_repeats())
+
+    def unless(already: float) -> str:
+        return ONE_VISIT if len(times) == 1 else ALREADY if already else ""
+
+    missed = {"simulation.missed_visits": MISSED_VISITS}
+    yield Scenario(
+        "missed-visits", f"{MISSED_VISITS:.0%} of visits missed", missed, unless(stated.missed_visits)
+    )
+    scatter = {"simulation.time_scatter": _rounded(SCATTER * min(np.diff(times), default=0))}
+    yield Scenario("scattered-times", "Visits early or late", scatter, unless(stated.time_scatter))
+    dropout: dict[str, Any] = {}
+    if not study.dropout.happens:
+        dropout = {"dropout.fraction": DROPOUT, "dropout.by": float(times[-1])}
+        dropout |= dict.fromkeys(
+            f"dropout.{key}" for key in study.dropout.given("exposed_fraction", "retention")
+        )
+    label = f"{DROPOUT:.0%} drop out at random" if dropout else "Dropout at random"
+    yield Scenario("dropout", label, dropout, unless(study.dropout.happens))
+    selective = dropout | {"simulation.dropout_hazard_ratio": HAZARD_RATIO}
+    label = f"{DROPOUT:.0%} drop out by last outcome" if dropout else "Dropout by last outcome"
+    yield Scenario("outcome-dropout", label, selective, unless(stated.dropout_hazard_ratio != 1))
+
+
+def _cohort_effect(study: Study) -> Iterator[Scenario]:
+    name, label = "cohort-effect", "Cohort effect in the exposed"
+    if not study.entry.staggered:
+        yield Scenario(name, label, left_out="Everyone enters at the same age.")
+        return
+    baseline = study.resolved_covariance.sigma(study.design.visit_times(study.required_repeats()))[0, 0]
+    size = _rounded(COHORT_EFFECT * math.sqrt(baseline) / study.entry.sd)
+    # Set against the effect, so that a bias shows as a loss and not as a gain of power.
+    against = -math.copysign(size, study.required_coefficient())
+    changes: dict[str, Any] = {} if study.simulation.cohort_effect else {"simulation.cohort_effect": against}
+    yield Scenario(name, label, changes, "" if changes else ALREADY)
+    if study.effect.hypothesis == "ldd":
+        within = changes | {"effect.hypothesis": "ldd-within"}
+        yield Scenario(WITHIN, "Cohort effect, within people", within)
+
+
+def _wrong_covariance(study: Study) -> Iterator[Scenario]:
+    true, repeats = study.covariance.structure, study.required_repeats()
+    already = study.fitted_structure != true
+    # Compound symmetry is the usual mistake. Where it is true, RS and DEX contain it, and AR(1) does not.
+    wrong = study.fitted_structure if already else "ar1" if true == "cs" else "cs"
+    changes = {} if already else {"analysis.structure": wrong}
+    if study.analysis.fit == "known":
+        changes["analysis.fit"] = "reml"
+    left_out = ONE_VISIT if repeats == 0 else ""
+    if repeats == 1 and {true, wrong} <= {"cs", "ar1", "dex"}:
+        left_out = "With two visits, compound symmetry and a fading correlation are one model."
+    for error, name, label in [
+        ("model", "wrong-covariance", "Wrong covariance"),
+        ("robust", ROBUST, "Wrong covariance, robust SE"),
+    ]:
+        own = changes | ({} if study.analysis.standard_error == error else {"analysis.standard_error": error})
+        yield Scenario(name, label, own, left_out or ("" if own else ALREADY))
+
+
+def _checked(study: Study, scenario: Scenario) -> Scenario:
+    if not scenario.left_out:
+        try:
+            check_simulable(study.replace(scenario.changes))
+            return scenario
+        except InputError as error:
+            scenario = replace(scenario, left_out=error.problems[0].message)
+    return replace(scenario, changes={})
+
+
+def scenarios(study: Study) -> list[Scenario]:
+    """The study as it stands, then each departure added to it alone."""
+    departures = [s for kind in (_errors, _visits, _cohort_effect, _wrong_covariance) for s in kind(study)]
+    return [Scenario("planned", "As planned"), *(_checked(study, scenario) for scenario in departures)]

@@ -1,0 +1,48 @@
+"""A run looked at replicate by replicate: its test statistics, and its power over parts of it."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from planner.arrays import Floats, Ints
+from simulate.cohorts.generator import block_size, draw_block
+from simulate.fitting import Status
+from simulate.judging.measures import Measure, rejections
+from simulate.running.runner import Run
+
+
+def wald_statistics(run: Run, *, null: bool = False) -> Floats:
+    """Estimate over standard error, in each cohort that could be fitted.
+
+    With ``null``, the same cohorts less the effect, for a study that does not `needs_null_run`.
+    """
+    effect = run.study.required_coefficient() if null else 0.0
+    return (run.estimate[run.usable] - effect) / run.se[run.usable]
+
+
+def normal_density(x: Floats, centre: float) -> Floats:
+    """The density that large-sample theory gives the Wald statistic."""
+    return np.exp(-((x - centre) ** 2) / 2) / np.sqrt(2 * np.pi)
+
+
+def _power(run: Run, which: slice | Ints) -> Measure:
+    return rejections(run.p_value[which], run.status[which] == Status.FAILED, run.study.analysis.alpha)
+
+
+def running_power(run: Run, lengths: Iterable[int]) -> list[Measure]:
+    """The power that the run would have reported, had it stopped at each of these lengths."""
+    return [_power(run, slice(length)) for length in lengths]
+
+
+def power_mcse(power: float, replicates: Ints | int) -> Floats:
+    """√(p(1 − p)/R): the standard deviation of simulated power from one run to the next."""
+    return np.sqrt(power * (1 - power) / np.asarray(replicates))
+
+
+def power_by_exposed(run: Run) -> dict[int, tuple[int, Measure]]:
+    """For each number exposed that occurred, how many cohorts had it, and their power."""
+    size = block_size(run.study)
+    blocks = (draw_block(run.study, run.seed, block) for block in range(-(-len(run) // size)))
+    exposed = np.concatenate([cohorts.exposed.sum(axis=1) for cohorts in blocks])[: len(run)]
+    members = {int(count): np.flatnonzero(exposed == count) for count in np.unique(exposed)}
+    return {count: (len(which), _power(run, which)) for count, which in members.items()}

@@ -1,0 +1,168 @@
+"""Blocks on a Dask cluster. Dask runs a lost worker's tasks again, with the same results."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from typing import Any, TypeVar
+
+from planner.errors import InputError
+from simulate.running.execution.tasks import Finished, dispatch, run_task
+
+T = TypeVar("T")
+
+CONNECT_SECONDS = 3.0
+FIRST_WORKER_SECONDS = 5.0
+# Long enough for a worker that died to be restarted.
+REPLACEMENT_SECONDS = 60.0
+RECOUNT_SECONDS = 1.0
+
+
+def _problem(message: str) -> InputError:
+    return InputError(message, "scheduler")
+
+
+@contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask logs a traceback for a lost connection, which is reported here in a sentence."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def _check_answers(address: str) -> None:
+    """Raise unless a scheduler answers in time. A client waits for ever on an open but silent port."""
+    from distributed import Security, rpc
+
+    async def ask() -> None:
+        async with rpc(address, connection_args=Security().get_connection_args("client")) as server:
+            if (await server.identity())["type"] != "Scheduler":
+                raise ConnectionError
+
+    # In a thread, since a notebook's own has an event loop already.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(asyncio.run, asyncio.wait_for(ask(), CONNECT_SECONDS)).result()
+
+
+@contextmanager
+def connected(scheduler: Any) -> Iterator[Any]:
+    """A client of the scheduler at an address, closed afterwards; or the caller's own client, left open."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise _problem(
+            "A cluster needs Dask, which is not installed. Install longplan with its cluster extra: "
+            'pip install "longplan[cluster]".'
+        ) from None
+    if isinstance(scheduler, Client):
+        yield scheduler
+        return
+    # Given no address, Dask would start a cluster of its own.
+    if not isinstance(scheduler, str) or not scheduler.strip():
+        raise _problem(
+            f"scheduler = {scheduler!r} is not allowed: it must be an address such as tcp://127.0.0.1:8786, "
+            "or a Dask client."
+        )
+    with _without_logs():
+        try:
+            _check_answers(scheduler.strip())
+            client = Client(scheduler.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:  # A bad address raises whatever its parser or transport happens to.
+            raise _problem(
+                f"No Dask scheduler could be reached at {scheduler}. Start one with `dask scheduler`, and "
+                "give the address that it prints, such as tcp://127.0.0.1:8786."
+            ) from error
+        try:
+            yield client
+        finally:
+            with suppress(OSError):
+                client.close(timeout=CONNECT_SECONDS)
+
+
+class _Cluster:
+    task_seconds = 0.5
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._running: set[Any] = set()
+        self._threads = self._wait_for_threads(FIRST_WORKER_SECONDS)
+        self._counted = time.monotonic()
+
+    def _wait_for_threads(self, seconds: float) -> int:
+        deadline = time.monotonic() + seconds
+        while self._client.status == "running":
+            if threads := sum(self._client.nthreads().values()):
+                return threads
+            if time.monotonic() > deadline:
+                address = self._client.scheduler.address
+                raise _problem(
+                    f"The Dask scheduler at {address} has had no workers for {seconds:g} seconds. Start some "
+                    f"with `dask worker {address}`, and run again once they have joined."
+                )
+            time.sleep(0.1)
+        raise ConnectionError
+
+    def check_versions(self) -> None:
+        """Another version could draw other cohorts from the same seed."""
+        ours = metadata.version("longplan")
+        found = self._client.run(metadata.version, "longplan", on_error="return")
+        for worker, theirs in found.items():
+            if theirs != ours and not isinstance(theirs, OSError):
+                has = f"longplan {theirs}" if isinstance(theirs, str) else "no longplan"
+                raise _problem(f"The Dask worker at {worker} has {has}. Install longplan {ours} on each.")
+
+    def count(self) -> int:
+        if time.monotonic() - self._counted > RECOUNT_SECONDS:
+            self._threads = self._wait_for_threads(REPLACEMENT_SECONDS)
+            self._counted = time.monotonic()
+        return self._threads
+
+    def submit(self, work: Callable[[int], Any], blocks: Sequence[int]) -> Future[Any]:
+        local: Future[Any] = Future()
+
+        def fetch(remote: Any) -> None:
+            try:
+                local.set_result(remote.result())
+            except BaseException as error:
+                local.set_exception(error)
+            self._running.discard(remote)
+
+        if self._client.status != "running":
+            raise ConnectionError
+        remote = self._client.submit(run_task, work, blocks, pure=False)
+        self._running.add(remote)
+        remote.add_done_callback(fetch)
+        return local
+
+    def cancel(self) -> None:
+        if self._running and self._client.status == "running":
+            with suppress(OSError):
+                self._client.cancel(list(self._running))
+
+
+def on_cluster(work: Callable[[int], T], blocks: Sequence[int], client: Any) -> Finished[T]:
+    from distributed import KilledWorker
+
+    try:
+        cluster = _Cluster(client)
+        cluster.check_versions()
+        try:
+            yield from dispatch(work, blocks, cluster)
+        finally:
+            cluster.cancel()
+    except KilledWorker as error:
+        raise _problem(
+            "Several Dask workers died on the same block, most likely for lack of memory. Give each more."
+        ) from error
+    except (OSError, CancelledError) as error:
+        raise _problem(
+            "The connection to the Dask scheduler was lost. Restart it and run again; with a checkpoint, the "
+            "run goes on from where it stopped."
+        ) from error

@@ -1,0 +1,94 @@
+"""What cannot be simulated, found before a run starts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from planner.errors import InputError, Problem
+from planner.limits import MAX_MEASUREMENTS
+from planner.study.study import Study
+from simulate.fitting import Model
+from simulate.fitting.batched.capacity import MAX_UNSTRUCTURED_VISITS, MAX_WORKING_NUMBERS, working_numbers
+
+
+def check_drawable(study: Study) -> None:
+    """Raise `InputError` if the study's cohorts cannot be generated."""
+    if problems := list(_drawing_problems(study)):
+        raise InputError(problems)
+
+
+def check_simulable(study: Study) -> None:
+    """Raise `InputError` if the study's cohorts cannot be generated, or cannot be analysed as it asks."""
+    if problems := list(_drawing_problems(study)) or list(_fitting_problems(study)):
+        raise InputError(problems)
+
+
+def _drawing_problems(study: Study) -> Iterator[Problem]:
+    n, times = study.required_n(), study.design.visit_times(study.required_repeats())
+    study.required_coefficient()
+    settings, covariance = study.simulation, study.resolved_covariance
+    if n * len(times) > MAX_MEASUREMENTS:
+        yield study.design.problem(
+            "n",
+            f"with {len(times):,} visits makes {n * len(times):,} measurements a cohort, and a simulation "
+            f"allows {MAX_MEASUREMENTS:,}. Use fewer people or visits; the formulas have no such limit.",
+        )
+        return
+    if len(times) > 1 and 2 * settings.time_scatter >= (gap := np.diff(times).min()):
+        yield settings.problem(
+            "time_scatter",
+            f"would let visits swap places: it must be below {gap / 2:g}, half the shortest gap.",
+        )
+    if settings.dropout_hazard_ratio != 1 and not study.dropout.happens:
+        yield settings.problem(
+            "dropout_hazard_ratio", "says who drops out, but nobody does. Give dropout.fraction as well."
+        )
+    if settings.cohort_effect and not study.entry.staggered:
+        yield settings.problem(
+            "cohort_effect", "is an effect of entry age, but everyone enters together. Give entry.sd as well."
+        )
+    if covariance.white_noise is None:
+        if settings.time_scatter and n * len(times) ** 2 > MAX_WORKING_NUMBERS:
+            yield settings.problem(
+                "time_scatter",
+                f"gives each person a covariance matrix of their own, which is too much for {n:,} people "
+                f"with {len(times):,} visits. Use fewer people or visits, or leave it out.",
+            )
+        eigenvalues = np.linalg.eigvalsh(covariance.residual(times))
+        if eigenvalues[0] < 1e-12 * eigenvalues[-1]:
+            yield Problem(
+                "covariance.correlation",
+                "The visits are so highly correlated that they cannot be told apart. Lower the correlation, "
+                "or check that covariance.lag is in the same unit as the visit times.",
+            )
+
+
+def _fitting_problems(study: Study) -> Iterator[Problem]:
+    n, repeats, model = study.required_n(), study.required_repeats(), Model.of(study)
+    settings, visits = study.simulation, repeats + 1
+    if model.fit != "known" and model.structure == "matrix":
+        remedy = 'Set analysis.fit = "known", or fit a simpler analysis.structure.'
+        completers = n * study.retention(repeats)[:, -1].min() * (1 - settings.missed_visits)
+        if visits > MAX_UNSTRUCTURED_VISITS:
+            yield Problem(
+                "analysis.structure",
+                f"An unstructured covariance can be fitted to {MAX_UNSTRUCTURED_VISITS} visits at most, and "
+                f"this study has {visits}. {remedy}",
+            )
+            return
+        if visits > 1 and completers < visits + 2:
+            yield study.design.problem(
+                "n",
+                f"leaves about {completers:.0f} people at the last visit, and an unstructured covariance of "
+                f"{visits} visits needs at least {visits + 2}. {remedy}",
+            )
+    own_visits = bool(settings.time_scatter or settings.missed_visits)
+    size = working_numbers(model, n, visits, own_visits=own_visits, dropout=study.dropout.happens)
+    if size > MAX_WORKING_NUMBERS:
+        yield Problem(
+            "analysis.structure",
+            f'Fitting "{model.structure}" to {n:,} people with {visits:,} visits, as this study asks, would '
+            f"need about {8 * size / 1e9:.1f} GB a cohort, and the limit is "
+            f'{8 * MAX_WORKING_NUMBERS / 1e9:g} GB. Use fewer people or visits, or fit "cs" or "rs", which '
+            "have no such limit.",
+        )
