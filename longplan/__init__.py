@@ -14,10 +14,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from longplan.installation import check_not_hidden
+from longplan.version import __version__ as __version__
 
 check_not_hidden()
-
-__version__ = "0.1.0"
 
 # Each name is imported when first used, so that a quick question does not wait for pandas or matplotlib.
 # A public name stands twice: here, and below for type checkers and editors.
@@ -40,8 +39,10 @@ _PUBLIC = {
     "longplan.api.simulation": ["simulate"],
     "longplan.api.simulation_result": ["SimulationResult"],
     "longplan.api.sweeping": ["SweepResult", "sweep"],
-    "longplan.api.starting": ["ExampleList", "NewStudy", "list_examples", "new", "serve"],
-    "longplan.api.teaching": ["Lessons", "teach"],
+    "longplan.api.examples": ["ExampleList", "list_examples"],
+    "longplan.guide.starting": ["NewStudy", "new"],
+    "longplan.web.serving": ["serve"],
+    "longplan.lessons.teaching": ["Lessons", "teach"],
     "longplan.files.study_file": ["load", "study_text"],
     "planner.study.cost": ["Cost"],
     "planner.study.covariance": [
@@ -64,6 +65,8 @@ _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 if TYPE_CHECKING:
     from longplan.api.calibration import CalibrationResult as CalibrationResult
     from longplan.api.calibration import calibrate as calibrate
+    from longplan.api.examples import ExampleList as ExampleList
+    from longplan.api.examples import list_examples as list_examples
     from longplan.api.exporting import cohort as cohort
     from longplan.api.pilot_columns import pilot_columns as pilot_columns
     from longplan.api.pilot_result import PilotResult as PilotResult
@@ -79,17 +82,15 @@ if TYPE_CHECKING:
     from longplan.api.result import Result as Result
     from longplan.api.simulation import simulate as simulate
     from longplan.api.simulation_result import SimulationResult as SimulationResult
-    from longplan.api.starting import ExampleList as ExampleList
-    from longplan.api.starting import NewStudy as NewStudy
-    from longplan.api.starting import list_examples as list_examples
-    from longplan.api.starting import new as new
-    from longplan.api.starting import serve as serve
     from longplan.api.sweeping import SweepResult as SweepResult
     from longplan.api.sweeping import sweep as sweep
-    from longplan.api.teaching import Lessons as Lessons
-    from longplan.api.teaching import teach as teach
     from longplan.files.study_file import load as load
     from longplan.files.study_file import study_text as study_text
+    from longplan.guide.starting import NewStudy as NewStudy
+    from longplan.guide.starting import new as new
+    from longplan.lessons.teaching import Lessons as Lessons
+    from longplan.lessons.teaching import teach as teach
+    from longplan.web.serving import serve as serve
     from planner.errors import InputError as InputError
     from planner.errors import Problem as Problem
     from planner.errors import UnreachableError as UnreachableError

@@ -5,11 +5,10 @@ from collections.abc import Iterable, Mapping
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any
 
-from longplan.api.planning import checked_study
+from longplan.api.arguments import checked_study, setting
 from longplan.api.progress import ProgressOption, check_progress, reporting
 from longplan.api.result import Result
 from longplan.api.resuming import open_checkpoint
-from longplan.api.simulation import setting
 from longplan.documents.blocks import Block
 from longplan.documents.calibration import calibration_blocks, calibration_notes
 from longplan.documents.calibration_report import calibration_report

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from longplan.api.planning import checked_study
-from longplan.api.simulation import plan_to_simulate, setting
+from longplan.api.arguments import checked_study, setting
+from longplan.api.simulation import plan_to_simulate
 from planner.limits import MAX_REPLICATES
 from planner.schema.rules import Whole
 from planner.schema.table import checked

@@ -1,20 +1,16 @@
 """What `pilot` returns."""
 
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from longplan.api.pilot_options import checked_wish
 from longplan.api.result import Result
 from longplan.documents.blocks import Block
-from longplan.documents.pilot import effect_warning, missed_visits_note, pilot_blocks, study_comments
-from longplan.files.data.reading import PilotData
+from longplan.documents.pilot import PilotFindings, pilot_blocks, study_comments
 from longplan.files.study_file import study_text
 from planner.study.study import Study
-from simulate.pilot.bootstrap import Uncertainty
-from simulate.pilot.estimates import Estimates
 from simulate.pilot.fits import CANDIDATES
-from simulate.pilot.proposal import Proposal, Wish, n_by_structure, propose
+from simulate.pilot.proposal import Proposal, propose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,44 +36,40 @@ class PilotResult(Result):
         Warnings, and then how the data were read and how the fits ended.
     """
 
-    _data: PilotData
-    _estimates: Estimates
-    _wish: Wish
-    _proposal: Proposal
-    _uncertainty: Uncertainty | None
-    _bootstrap_notes: tuple[str, ...]
+    _found: PilotFindings
 
     @property
     def participants(self) -> int:
-        return self._estimates.data.people
+        return self._found.estimates.data.people
 
     @property
     def observations(self) -> int:
-        return len(self._estimates.data.outcome)
+        return len(self._found.estimates.data.outcome)
 
     @property
     def prevalence(self) -> float:
-        return self._estimates.prevalence
+        return self._found.estimates.prevalence
 
     @property
     def exposed(self) -> str:
-        return self._data.levels[1]
+        return self._found.data.levels[1]
 
     @property
     def best(self) -> str:
-        return self._estimates.best
+        return self._found.estimates.best
 
     @property
     def n(self) -> int:
-        return self._proposal.n
+        return self._found.proposal.n
 
     @property
     def fits(self) -> dict[str, dict[str, Any] | None]:
-        return {name: self._fit(name) if name in self._estimates.fits else None for name in CANDIDATES}
+        return {name: self._fit(name) if name in self._found.estimates.fits else None for name in CANDIDATES}
 
     @property
     def notes(self) -> list[str]:
-        return [*self._warnings, self._effect_warning(self._proposal), *self._remarks]
+        found = self._found
+        return [*found.warnings, found.effect_warning(found.proposal), *found.remarks]
 
     def study(
         self,
@@ -108,28 +100,30 @@ class PilotResult(Result):
     ) -> str:
         """The same study as `study`, as the text of a commented study file."""
         proposal = self._proposed(structure, hypothesis, effect, power)
-        header, comments = study_comments(self, proposal)
+        header, comments = study_comments(self._found, proposal)
         return study_text(proposal.study, header=header, comments=comments)
 
     def plot(self) -> "Figure":
         """The groups' mean paths, and the observed variances and correlations against each structure's."""
         from longplan.figures.pilot import pilot_figure
 
-        proposal = self._proposal
-        return pilot_figure(self._estimates, proposal.structure, proposal.study.labels, self._data.levels)
+        proposal = self._found.proposal
+        return pilot_figure(
+            self._found.estimates, proposal.structure, proposal.study.labels, self._found.data.levels
+        )
 
     def blocks(self) -> list[Block]:
-        return pilot_blocks(self)
+        return pilot_blocks(self._found)
 
     def to_dict(self) -> dict[str, Any]:
-        schedule, proposal = self._estimates.schedule, self._proposal
+        schedule, proposal = self._found.estimates.schedule, self._found.proposal
         return {
             "participants": self.participants,
             "observations": self.observations,
             "prevalence": self.prevalence,
             "exposed": self.exposed,
-            "left_out": dict(self._data.left_out),
-            "entry": {"reading": self._estimates.timeline.reading, **self._estimates.entry},
+            "left_out": dict(self._found.data.left_out),
+            "entry": {"reading": self._found.estimates.timeline.reading, **self._found.estimates.entry},
             "times": schedule.times.tolist(),
             "retention": schedule.retention.tolist(),
             "attendance": schedule.attendance.tolist(),
@@ -143,12 +137,12 @@ class PilotResult(Result):
                 "n": proposal.n,
                 "power": proposal.power,
             },
-            "bootstrap": self._uncertainty and asdict(self._uncertainty),
+            "bootstrap": self._found.uncertainty and asdict(self._found.uncertainty),
             "notes": self.notes,
         }
 
     def _fit(self, name: str) -> dict[str, Any]:
-        fit, schedule = self._estimates.fits[name], self._estimates.schedule
+        fit, schedule = self._found.estimates.fits[name], self._found.estimates.schedule
         answer = {
             "coefficients": dict(fit.coefficients),
             "se": dict(fit.se),
@@ -157,34 +151,17 @@ class PilotResult(Result):
             "aic": fit.aic,
             "boundary": fit.boundary,
             "effect": fit.fractions(schedule.follow_up) | {"over": schedule.follow_up},
-            "n": self._sizes[name],
+            "n": self._found.sizes[name],
         }
         return answer | (
             {"reliability_notation": fit.reliability_notation(schedule.times)} if name == "rs" else {}
         )
 
-    @cached_property
-    def _sizes(self) -> dict[str, int | None]:
-        return n_by_structure(self._estimates, self._proposal)
-
-    @property
-    def _warnings(self) -> list[str]:
-        return [*self._data.warnings, *self._estimates.warnings]
-
-    @property
-    def _remarks(self) -> list[str]:
-        missed = missed_visits_note(self._estimates.schedule)
-        return [*self._data.notes, *self._estimates.notes, *missed, *self._bootstrap_notes]
-
-    def _effect_warning(self, proposal: Proposal) -> str:
-        tested = replace(self._wish, hypothesis=proposal.study.effect.hypothesis).tested
-        return effect_warning(proposal, self._estimates.fits[proposal.structure], tested)
-
     def _proposed(self, structure: object, hypothesis: object, effect: object, power: object) -> Proposal:
         wish = checked_wish(
-            self._wish, structure=structure, hypothesis=hypothesis, effect=effect, power=power
+            self._found.wish, structure=structure, hypothesis=hypothesis, effect=effect, power=power
         )
-        if wish == self._wish:
-            return self._proposal
-        study = self._proposal.study
-        return propose(self._estimates, wish, {"title": study.title, "labels": study.labels.to_dict()})
+        if wish == self._found.wish:
+            return self._found.proposal
+        study = self._found.proposal.study
+        return propose(self._found.estimates, wish, {"title": study.title, "labels": study.labels.to_dict()})

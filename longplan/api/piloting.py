@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from longplan.api.pilot_options import checked_layout, checked_wish
 from longplan.api.pilot_result import PilotResult
+from longplan.documents.pilot import PilotFindings
 from longplan.files.atomic import check_writable, write_atomically
 from longplan.files.data.reading import PilotData, read_pilot
 from longplan.files.data.sources import EXAMPLE_PATH, path_of
@@ -135,7 +136,7 @@ def pilot(
     estimates = estimate(table.observations, entry=entry, method=fit)
     proposal = propose(estimates, wish, _about(source, table))
     uncertainty, notes = (None, ()) if bootstrap == 0 else _uncertainty(estimates, proposal, samples, seed)
-    result = PilotResult(table, estimates, wish, proposal, uncertainty, notes)
+    result = PilotResult(PilotFindings(table, estimates, wish, proposal, uncertainty, notes))
     if figure is not None:
         write_atomically(figure, _image(result, figure), overwrite=force)
     if output is not None:

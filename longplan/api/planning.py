@@ -3,6 +3,7 @@
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
+from longplan.api.arguments import checked_study
 from longplan.api.progress import ProgressOption
 from longplan.api.result import Result
 from longplan.documents.blocks import Block
@@ -44,16 +45,6 @@ class PlanResult(Plan, Result):
         from longplan.figures.power import plan_figure
 
         return plan_figure(self)
-
-
-def checked_study(study: object) -> Study:
-    """The argument, if it is a study. A path, a list or a plan is the likely mistake."""
-    if not isinstance(study, Study):
-        remedy = "Read a study file with longplan.load, and pass several studies as separate arguments."
-        if isinstance(getattr(study, "study", None), Study):
-            remedy = "Pass its attribute .study."
-        raise InputError(f"A Study is needed here, not a {type(study).__name__}. {remedy}", "study")
-    return study
 
 
 def power(study: Study) -> PlanResult:

@@ -4,14 +4,15 @@ import os
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from matplotlib.figure import Figure
 
-from longplan.api.planning import PlanResult, checked_study
+from longplan.api.arguments import checked_study, setting
+from longplan.api.planning import PlanResult
 from longplan.api.progress import Progress, ProgressOption, check_progress, reporting
 from longplan.api.result import Result
-from longplan.api.simulation import setting, simulate
+from longplan.api.simulation import simulate
 from longplan.api.simulation_result import SimulationResult
 from longplan.documents.blocks import Block
 from longplan.documents.output import check_output, save
@@ -60,7 +61,7 @@ class Report(Result):
     @property
     def simulation(self) -> SimulationResult | None:
         """The main simulation. It is None for a study that cannot be simulated, and the report says why."""
-        return self._findings.simulation
+        return cast(SimulationResult | None, self._findings.simulation)
 
     @property
     def paragraph(self) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from longplan.api.planning import checked_study
+from longplan.api.arguments import checked_study, setting
 from longplan.api.progress import ProgressOption, check_progress, reporting, say
 from longplan.api.resuming import open_checkpoint
 from longplan.api.simulation_result import SimulationResult
@@ -14,7 +14,6 @@ from planner.questions import solvers
 from planner.questions.plan import Plan
 from planner.schema.rules import Choice, Whole
 from planner.schema.table import checked
-from planner.study.settings import Simulation
 from planner.study.study import Study
 from simulate.cohorts.seeds import draw_seed
 from simulate.experiments import other_analyses
@@ -25,13 +24,6 @@ from simulate.judging import cross_check as cross_checking
 from simulate.running import runner
 from simulate.running.execution import Execution, open_execution
 from simulate.running.feasibility import check_simulable
-
-
-def setting(study: Study, name: str, option: object) -> Any:
-    """An option that overrides the key of the same name in [simulation], under that key's rule."""
-    if option is None:
-        return getattr(study.simulation, name)
-    return checked(name, option, Simulation.declared()[name].rule)
 
 
 def plan_to_simulate(study: Study) -> Plan:

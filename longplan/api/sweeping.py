@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from longplan.api.planning import checked_study
+from longplan.api.arguments import checked_study
 from longplan.api.progress import ProgressOption, reporting
 from longplan.api.result import Result
 from longplan.documents.blocks import Block

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragraph, Table
-from longplan.documents.names import PREDICTION_NAMES
-from longplan.documents.numbers import MISSING, count, fixed, number, percent
+from longplan.wording.names import PREDICTION_NAMES
+from longplan.wording.numbers import MISSING, count, fixed, number, percent
 from planner.questions.notes import beyond_the_formulas
 from planner.study.settings import METHODS
 from simulate.experiments import calibration_summary as summary

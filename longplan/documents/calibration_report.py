@@ -4,11 +4,11 @@ import shlex
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from longplan import __version__
 from longplan.documents import calibration as parts
 from longplan.documents.blocks import Block, Bullets, Code, Facts, Heading, Paragraph, Picture, Table
-from longplan.documents.numbers import count, fixed, percent
 from longplan.files.study_file import study_text
+from longplan.version import __version__
+from longplan.wording.numbers import count, fixed, percent
 from simulate.experiments import calibration_summary as summary
 from simulate.experiments.calibration import Calibration, Outcome
 

@@ -3,7 +3,7 @@
 import re
 
 from longplan.documents.blocks import Table
-from longplan.documents.numbers import MISSING
+from longplan.wording.numbers import MISSING
 
 _NUMBER = re.compile(r"(\* )?[<>≤≥±+−-]? ?\.?\d[^A-Za-z]*(e[+−-]?\d+)?( to [^A-Za-z]+)?")
 # A remark such as "no solution" may stand among numbers. A longer one makes it a column of text.

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 
 from longplan.documents.blocks import Block, Bullets, Heading, Paragraph, Table
-from longplan.documents.numbers import count, fixed, number, percent
+from longplan.wording.numbers import count, fixed, number, percent
 from planner.study.covariance import STRUCTURES
 from planner.study.study import Study
 from simulate.experiments.departures import WITHIN

@@ -1,19 +1,20 @@
 """A pilot's results in words and tables, and the comments of the study file that it writes."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, Paragraph, Table
-from longplan.documents.numbers import count, fixed, number, percent, series
-from longplan.documents.units import one_time_unit
+from longplan.files.data.reading import PilotData
+from longplan.wording.numbers import count, fixed, number, percent, series
+from longplan.wording.units import one_time_unit
 from planner.study.covariance import STRUCTURES
 from planner.study.settings import Labels
+from simulate.pilot.bootstrap import Uncertainty
+from simulate.pilot.estimates import Estimates
 from simulate.pilot.fits import PilotFit
-from simulate.pilot.proposal import STAND_IN_N, Proposal
+from simulate.pilot.proposal import STAND_IN_N, Proposal, Wish, n_by_structure
 from simulate.pilot.schedule import Schedule
-
-if TYPE_CHECKING:
-    from longplan.api.pilot_result import PilotResult
 
 # A stated effect of this many times the most that the pilot allows is likely a slip of units.
 FAR_BEYOND = 3
@@ -84,14 +85,44 @@ def missed_visits_note(schedule: Schedule) -> list[str]:
     ]
 
 
-def _data_facts(result: "PilotResult") -> Iterator[tuple[str, str]]:
-    estimates, data = result._estimates, result._data
+@dataclass(frozen=True, eq=False)
+class PilotFindings:
+    """A pilot's data, its fits, and the plan that they suggest."""
+
+    data: PilotData
+    estimates: Estimates
+    wish: Wish
+    proposal: Proposal
+    uncertainty: Uncertainty | None
+    bootstrap_notes: tuple[str, ...]
+
+    @cached_property
+    def sizes(self) -> dict[str, int | None]:
+        return n_by_structure(self.estimates, self.proposal)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.data.warnings, *self.estimates.warnings]
+
+    @property
+    def remarks(self) -> list[str]:
+        missed = missed_visits_note(self.estimates.schedule)
+        return [*self.data.notes, *self.estimates.notes, *missed, *self.bootstrap_notes]
+
+    def effect_warning(self, proposal: Proposal) -> str:
+        tested = replace(self.wish, hypothesis=proposal.study.effect.hypothesis).tested
+        return effect_warning(proposal, self.estimates.fits[proposal.structure], tested)
+
+
+def _data_facts(result: PilotFindings) -> Iterator[tuple[str, str]]:
+    estimates, data = result.estimates, result.data
     schedule, entry = estimates.schedule, estimates.entry
     columns = [f"{option.replace('_', ' ')}: {', '.join(names)}" for option, names in data.columns.items()]
     yield "Columns", "; ".join(columns)
-    yield "People", f"{count(result.participants)}, with {count(result.observations, 'measurement')}"
+    measurements = count(len(estimates.data.outcome), "measurement")
+    yield "People", f"{count(estimates.data.people)}, with {measurements}"
     exposed = count(int(estimates.data.exposed.sum()), "person", "people")
-    yield "Exposed", f"level {data.levels[1]}: {exposed}, a prevalence of {fixed(result.prevalence)}"
+    yield "Exposed", f"level {data.levels[1]}: {exposed}, a prevalence of {fixed(estimates.prevalence)}"
     spread = f"mean {number(entry['mean'])}, sd {number(entry['sd'])}, correlation with exposure "
     spread = f": {spread}{fixed(entry['correlation'], 2)}" if entry["sd"] else ""
     yield "Entry", READINGS[estimates.timeline.reading] + spread
@@ -100,9 +131,9 @@ def _data_facts(result: "PilotResult") -> Iterator[tuple[str, str]]:
     yield "Retention", series(schedule.retention.round(2).tolist())
 
 
-def _fit_table(result: "PilotResult") -> Table:
-    estimates = result._estimates
-    fits, best = estimates.fits.values(), estimates.fits[result.best]
+def _fit_table(result: PilotFindings) -> Table:
+    estimates = result.estimates
+    fits, best = estimates.fits.values(), estimates.fits[result.estimates.best]
     over = estimates.schedule.follow_up
 
     def row(label: str, cell: Callable[[PilotFit], str]) -> list[str]:
@@ -114,23 +145,23 @@ def _fit_table(result: "PilotResult") -> Table:
         *([label, *(number(fit.coefficients[name]) for fit in fits)] for name, label in COEFFICIENTS.items()),
         row("Standard error of that", lambda fit: number(fit.se["exposed:time"])),
         *([label, *(_share(fit.fractions(over)[name]) for fit in fits)] for name, label in FRACTIONS.items()),
-        row("N for the plan's effect", lambda fit: count(result._sizes[fit.structure])),
+        row("N for the plan's effect", lambda fit: count(result.sizes[fit.structure])),
     ]
     return Table(["", *(fit.structure.upper() for fit in fits)], rows)
 
 
-def _covariances(result: "PilotResult") -> Iterator[tuple[str, str]]:
-    for name, fit in result._estimates.fits.items():
-        keys = result._estimates.covariance(name).to_dict()
+def _covariances(result: PilotFindings) -> Iterator[tuple[str, str]]:
+    for name, fit in result.estimates.fits.items():
+        keys = result.estimates.covariance(name).to_dict()
         yield name.upper(), _pairs(fit.covariance | {key: keys[key] for key in keys if key != "structure"})
         if name == "rs":
-            yield "RS, as reliabilities", _pairs(fit.reliability_notation(result._estimates.schedule.times))
+            yield "RS, as reliabilities", _pairs(fit.reliability_notation(result.estimates.schedule.times))
 
 
-def _uncertainty(result: "PilotResult") -> Iterator[Block]:
-    if (spread := result._uncertainty) is None:
+def _uncertainty(result: PilotFindings) -> Iterator[Block]:
+    if (spread := result.uncertainty) is None:
         return
-    proposal = result._proposal
+    proposal = result.proposal
     target = percent(proposal.study.analysis.power, None)
     yield Paragraph(
         f"The variances are uncertain too. Over {count(spread.samples - spread.failed, 'resample')} of the "
@@ -149,9 +180,9 @@ def _uncertainty(result: "PilotResult") -> Iterator[Block]:
     )
 
 
-def pilot_blocks(result: "PilotResult") -> list[Block]:
-    proposal, study = result._proposal, result._proposal.study
-    names = "; ".join(f"{name.upper()}, {STRUCTURES[name].description}" for name in result._estimates.fits)
+def pilot_blocks(result: PilotFindings) -> list[Block]:
+    proposal, study = result.proposal, result.proposal.study
+    names = "; ".join(f"{name.upper()}, {STRUCTURES[name].description}" for name in result.estimates.fits)
     answer = (
         f"With the pilot's design and the {proposal.structure.upper()} fit, {count(proposal.n)} people give "
         f"{percent(study.analysis.power, None)} power to detect {_effect(proposal)}."
@@ -159,23 +190,23 @@ def pilot_blocks(result: "PilotResult") -> list[Block]:
     return [
         Heading(study.title, 1),
         Facts(list(_data_facts(result))),
-        *(Callout(warning, warning=True) for warning in result._warnings),
-        Heading(f"Fits by {result._estimates.method.upper()}"),
-        Paragraph(f"{result.best.upper()} has the lowest AIC. The structures are: {names}."),
+        *(Callout(warning, warning=True) for warning in result.warnings),
+        Heading(f"Fits by {result.estimates.method.upper()}"),
+        Paragraph(f"{result.estimates.best.upper()} has the lowest AIC. The structures are: {names}."),
         _fit_table(result),
         Paragraph("The fitted covariances, as a study file states them:"),
         Facts(list(_covariances(result))),
         Heading("Plan"),
         Callout(answer),
-        Callout(result._effect_warning(proposal), warning=True),
+        Callout(result.effect_warning(proposal), warning=True),
         *_uncertainty(result),
         Heading("Notes"),
-        Bullets(result._remarks),
+        Bullets(result.remarks),
     ]
 
 
-def _dropout_comment(result: "PilotResult") -> str:
-    schedule = result._estimates.schedule
+def _dropout_comment(result: PilotFindings) -> str:
+    schedule = result.estimates.schedule
     lost = number(1 - schedule.retention[-1], 3)
     return (
         "The share of the pilot who were measured at each visit or later. A list fixes the number of visits: "
@@ -183,13 +214,14 @@ def _dropout_comment(result: "PilotResult") -> str:
     )
 
 
-def study_comments(result: "PilotResult", proposal: Proposal) -> tuple[str, dict[str, str]]:
+def study_comments(result: PilotFindings, proposal: Proposal) -> tuple[str, dict[str, str]]:
     """The header of the study file, and its comments by table and by key."""
-    estimates, study = result._estimates, proposal.study
+    estimates, study = result.estimates, proposal.study
     fit, schedule = estimates.fits[proposal.structure], estimates.schedule
     header = (
-        f"Written by longplan pilot, from {count(result.observations, 'measurement')} of "
-        f"{count(result.participants)} people. It repeats the pilot's design, and leaves n to be solved for."
+        f"Written by longplan pilot, from {count(len(estimates.data.outcome), 'measurement')} of "
+        f"{count(estimates.data.people)} people. It repeats the pilot's design, and leaves n to be "
+        "solved for."
     )
     aics = ", ".join(f"{name} {fixed(other.aic, 1)}" for name, other in estimates.fits.items())
     covariance = f"Fitted by {estimates.method.upper()}. AIC, where lower is better: {aics}."
@@ -198,8 +230,8 @@ def study_comments(result: "PilotResult", proposal: Proposal) -> tuple[str, dict
     if proposal.structure == "rs":
         covariance += f"\nAs reliabilities: {_pairs(fit.reliability_notation(schedule.times))}."
     comments = {
-        "design.prevalence": f"share with {study.labels.exposure} = {result.exposed}",
-        "effect": f"{result._effect_warning(proposal)}\nThis is {_effect(proposal)}.",
+        "design.prevalence": f"share with {study.labels.exposure} = {result.data.levels[1]}",
+        "effect": f"{result.effect_warning(proposal)}\nThis is {_effect(proposal)}.",
         "covariance": covariance,
         "analysis.method": "the power of the test that will really be run, at this size",
     }
@@ -212,5 +244,5 @@ def study_comments(result: "PilotResult", proposal: Proposal) -> tuple[str, dict
         "design": "\n".join([*design, *missed_visits_note(schedule)]),
         "dropout": _dropout_comment(result) if study.dropout.happens else "",
     }
-    warnings = [f"Warning: {warning}" for warning in result._warnings]
+    warnings = [f"Warning: {warning}" for warning in result.warnings]
     return "\n".join([header, *warnings]), comments | {name: text for name, text in optional.items() if text}

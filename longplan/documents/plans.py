@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, Paragraph, Table
-from longplan.documents.names import name_of_test
-from longplan.documents.numbers import count, fixed, money, number, percent, series
-from longplan.documents.units import duration, one_time_unit, time_units
+from longplan.wording.names import name_of_test
+from longplan.wording.numbers import count, fixed, money, number, percent, series
+from longplan.wording.units import duration, one_time_unit, time_units
 from planner.questions.matching import Spread
 from planner.questions.notes import NOTABLE_GAP
 from planner.questions.plan import Candidate, Plan

@@ -3,19 +3,16 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, Paragraph, Table
 from longplan.documents.departures import comparison_blocks, search_answer, search_blocks, stress_blocks
-from longplan.documents.names import name_of_test
-from longplan.documents.numbers import MISSING, count, fixed, number, percent
+from longplan.wording.names import name_of_test
+from longplan.wording.numbers import MISSING, count, fixed, number, percent
+from simulate.experiments.simulated_plan import SimulatedPlan
 from simulate.judging.measures import Measure
 
-if TYPE_CHECKING:
-    from longplan.api.simulation_result import SimulationResult
 
-
-def simulation_blocks(result: "SimulationResult") -> list[Block]:
+def simulation_blocks(result: SimulatedPlan) -> list[Block]:
     """All that `longplan simulate` prints."""
     blocks: list[Block] = [Heading(result.study.title, 1)] if result.study.title else []
     blocks += [*_answer(result), Callout(result.sentence)]
@@ -27,7 +24,7 @@ def simulation_blocks(result: "SimulationResult") -> list[Block]:
     return blocks
 
 
-def _answer(result: "SimulationResult") -> Iterator[Block]:
+def _answer(result: SimulatedPlan) -> Iterator[Block]:
     people, target = count(result.n, "participant"), percent(result.study.analysis.power, None)
     if result.search is not None:
         yield Callout(search_answer(result.search))
@@ -42,7 +39,7 @@ def _answer(result: "SimulationResult") -> Iterator[Block]:
         yield Callout(f"The {formula} asks for {people} for {target} power.")
 
 
-def run_facts(result: "SimulationResult") -> Iterator[tuple[str, str]]:
+def run_facts(result: SimulatedPlan) -> Iterator[tuple[str, str]]:
     analysis = result.study.analysis
     yield "Design", f"{count(result.n, 'participant')}, {count(result.repeats + 1, 'visit')} each"
     covariance = f'"{result.study.fitted_structure}" covariance'
@@ -61,7 +58,7 @@ def _interval(measure: Measure, show: Callable[[float], str]) -> str:
     return f"{show(measure.low)} to {show(measure.high)}" if math.isfinite(measure.low) else MISSING
 
 
-def power_table(result: "SimulationResult") -> Table:
+def power_table(result: SimulatedPlan) -> Table:
     power = result.power
     rows = [["Simulated", percent(power.estimate), ""]]
     for method, predicted in result.predicted.to_dict().items():
@@ -78,7 +75,7 @@ def _to_the_error(measure: Measure) -> Callable[[float], str]:
     return partial(fixed, decimals=max(0, 1 - math.floor(math.log10(measure.mcse))))
 
 
-def measures_table(result: "SimulationResult") -> Table:
+def measures_table(result: SimulatedPlan) -> Table:
     alpha, se = result.study.analysis.alpha, number(result.plan.standard_error)
     shares = [
         ("Power", result.power, percent(result.plan.power)),
@@ -100,7 +97,7 @@ def measures_table(result: "SimulationResult") -> Table:
     return Table(["Measure", "Estimate", "Monte Carlo error", "95% interval", "Planned"], rows)
 
 
-def _further_tables(result: "SimulationResult") -> Iterator[Block]:
+def _further_tables(result: SimulatedPlan) -> Iterator[Block]:
     if result.search is not None:
         yield from search_blocks(result.search)
     if result.stress is not None:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from longplan.documents.blocks import Block, Bullets, Heading, Table
-from longplan.documents.numbers import count, money, number, percent
 from longplan.documents.plans import power_text
+from longplan.wording.numbers import count, money, number, percent
 from planner.questions.sweep import Sweep
 from planner.schema.table import shown
 

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from longplan.documents.names import PREDICTION_NAMES
 from longplan.figures import style
+from longplan.wording.names import PREDICTION_NAMES
 from planner.study.settings import METHODS
 from simulate.experiments.calibration import Outcome
 from simulate.experiments.calibration_summary import CLOSE, TESTS, grouped

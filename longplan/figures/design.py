@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from longplan.documents.numbers import fixed, number
-from longplan.documents.units import exposure_name, opening, outcome_name, time_units
 from longplan.figures import style
+from longplan.wording.numbers import fixed, number
+from longplan.wording.units import exposure_name, opening, outcome_name, time_units
 from planner.questions.matching import Spread
 from planner.study.study import Study
 from simulate.cohorts.sample_paths import Group

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from longplan.documents.names import PREDICTION_NAMES
-from longplan.documents.numbers import count, money, number, percent
-from longplan.documents.units import effect_label
 from longplan.figures import style
+from longplan.wording.names import PREDICTION_NAMES
+from longplan.wording.numbers import count, money, number, percent
+from longplan.wording.units import effect_label
 from planner.questions.curves import Curve, power_by_effect, power_by_repeats, power_by_size
 from planner.questions.plan import Plan
 

@@ -5,8 +5,8 @@ from itertools import groupby
 
 from matplotlib.figure import Figure
 
-from longplan.documents.numbers import count, percent, true_minus
 from longplan.figures import style
+from longplan.wording.numbers import count, percent, true_minus
 from planner.questions.plan import Plan
 from planner.questions.sensitivity import Case
 

@@ -1,23 +1,20 @@
 """A simulation against what was predicted: its power, and the estimates behind it."""
 
 import math
-from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from longplan.documents.names import PREDICTION_NAMES
-from longplan.documents.numbers import count, number
-from longplan.documents.units import effect_label
 from longplan.figures import style
+from longplan.wording.names import PREDICTION_NAMES
+from longplan.wording.numbers import count, number
+from longplan.wording.units import effect_label
+from simulate.experiments.simulated_plan import SimulatedPlan
 from simulate.judging.histogram import estimate_histogram
 
-if TYPE_CHECKING:
-    from longplan.api.simulation_result import SimulationResult
 
-
-def _power_panel(axes: Axes, result: "SimulationResult") -> None:
+def _power_panel(axes: Axes, result: SimulatedPlan) -> None:
     promised, tolerance = result.plan.power, result.study.simulation.tolerance
     band = (max(promised - tolerance, 0), min(promised + tolerance, 1))
     within = f"{PREDICTION_NAMES[result.method]} ± {number(100 * tolerance)}-point tolerance"
@@ -38,7 +35,7 @@ def _power_panel(axes: Axes, result: "SimulationResult") -> None:
     style.panel_title(axes, f"Power: {result.verdict}")
 
 
-def _estimates_panel(axes: Axes, result: "SimulationResult") -> None:
+def _estimates_panel(axes: Axes, result: SimulatedPlan) -> None:
     style.panel_title(axes, f"Estimates from {count(int(result.run.usable.sum()), 'cohort')}")
     axes.set(xlabel=style.wrapped(effect_label(result.study), 36), ylabel="Cohorts")
     bars = estimate_histogram(result.run, result.plan.standard_error)
@@ -51,7 +48,7 @@ def _estimates_panel(axes: Axes, result: "SimulationResult") -> None:
     style.with_commas(axes.yaxis)
 
 
-def simulation_figure(result: "SimulationResult") -> Figure:
+def simulation_figure(result: SimulatedPlan) -> Figure:
     """Simulated power beside the three predictions, and the estimates beside their predicted spread."""
     figure, (power, estimates) = style.new_figure(1, 2, height=3.4, width_ratios=[2, 3])
     _power_panel(power, result)

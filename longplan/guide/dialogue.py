@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import Any
 
 from longplan.documents.blocks import Block, Callout, Heading, Paragraph
-from longplan.documents.numbers import number
 from longplan.documents.text import render
+from longplan.wording.numbers import number
 from planner.errors import InputError
 from planner.schema.rules import Refused, Rule
 

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from longplan.documents.numbers import fixed, percent
 from longplan.figures.style import (
     EXPOSED,
     INK,
@@ -22,6 +21,7 @@ from longplan.figures.style import (
 )
 from longplan.lessons.lab import Case, Lab
 from longplan.lessons.lesson import Column, Lesson, plot_measures, with_error
+from longplan.wording.numbers import fixed, percent
 from planner.questions.baseline_adjustment import ancova_bias, ancova_size
 from planner.study.covariance import CompoundSymmetry
 from simulate.experiments.other_analyses import PLANNED, compare

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from longplan.documents.blocks import Block, Bullets, Callout, Code, Heading, Paragraph, Picture, Table
-from longplan.documents.numbers import fixed, percent
 from longplan.figures.style import SIMULATED, Look
 from longplan.lessons import Topic
+from longplan.wording.numbers import fixed, percent
 from simulate.judging.measures import Measure
 
 

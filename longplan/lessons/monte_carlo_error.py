@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from longplan.documents.numbers import count, fixed, percent
 from longplan.figures.style import (
     BLUE,
     GREY,
@@ -20,6 +19,7 @@ from longplan.figures.style import (
 )
 from longplan.lessons.lab import SMALL, Lab
 from longplan.lessons.lesson import Column, Lesson, plot_measures, points
+from longplan.wording.numbers import count, fixed, percent
 from simulate.judging.breakdown import power_mcse, running_power
 from simulate.judging.measures import Z_95, Measure
 from simulate.running.runner import Run

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from longplan.api.planning import PlanResult
-from longplan.documents.numbers import count, percent
 from longplan.figures.style import (
     BLUE,
     GREY,
@@ -21,6 +20,7 @@ from longplan.figures.style import (
 )
 from longplan.lessons.lab import Case, Lab
 from longplan.lessons.lesson import Column, Lesson, plot_measures, with_error
+from longplan.wording.numbers import count, percent
 from planner.prediction.ceiling import limiting_variance
 from simulate.judging.measures import Measure, measure
 

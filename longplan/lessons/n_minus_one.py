@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from longplan.api.planning import sample_size
-from longplan.documents.numbers import count, number, percent
 from longplan.figures.style import (
     GREY,
     PREDICTIONS,
@@ -20,6 +19,7 @@ from longplan.figures.style import (
 )
 from longplan.lessons.lab import BALANCED, FIXED, KNOWN, SMALL, Case, Lab, same_wald_power
 from longplan.lessons.lesson import Column, Lesson, plot_measures, points, with_error
+from longplan.wording.numbers import count, number, percent
 from planner.questions.given_exposed import given_exposed
 from planner.study.settings import METHODS
 from simulate.judging.measures import Measure, measure

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from longplan.api.planning import power
-from longplan.documents.numbers import count, fixed, number, percent
 from longplan.figures.style import BLUE, GREY, INK, REFERENCE, legend_below, new_figure, panel_title
 from longplan.lessons.lab import BALANCED, SMALL, Lab, same_wald_power
 from longplan.lessons.lesson import Column, Lesson, points, with_error
+from longplan.wording.numbers import count, fixed, number, percent
 from planner.prediction.power import critical_z
 from planner.study.study import Study
 from simulate.judging.breakdown import normal_density, wald_statistics

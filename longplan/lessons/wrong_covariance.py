@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from longplan.api.planning import sample_size
-from longplan.documents.numbers import count, number, percent
 from longplan.figures.style import REFERENCE, SERIES, as_percent, legend_below, new_figure
 from longplan.lessons.lab import Case, Lab
 from longplan.lessons.lesson import Column, Lesson, plot_measures, with_error
+from longplan.wording.numbers import count, number, percent
 from planner.questions.baseline_adjustment import ignored_slopes_error_ratio, ignored_slopes_size
 from simulate.judging.measures import Measure, measure
 

@@ -5,10 +5,10 @@ from itertools import count as counting
 
 from matplotlib.figure import Figure
 
-from longplan.documents.numbers import MISSING, count, percent
 from longplan.figures.style import GREY, PREDICTIONS, REFERENCE, as_percent, legend_below, new_figure
 from longplan.lessons.lab import FIXED, SMALL, Lab
 from longplan.lessons.lesson import Column, Lesson, plot_measures, points
+from longplan.wording.numbers import MISSING, count, percent
 from planner.questions.given_exposed import GivenExposed, given_exposed
 from simulate.judging.breakdown import power_by_exposed
 from simulate.judging.measures import Measure

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 
-from longplan.documents.numbers import count, percent
 from longplan.figures.style import (
     REFERENCE,
     SERIES,
@@ -16,6 +15,7 @@ from longplan.figures.style import (
 )
 from longplan.lessons.lab import FIXED, KNOWN, SMALL, Case, Lab, same_wald_power
 from longplan.lessons.lesson import Column, Lesson, plot_measures, points, with_error
+from longplan.wording.numbers import count, percent
 from simulate.judging.measures import Measures, measure
 
 SIZES = (10, 20, 40, 80, 160)

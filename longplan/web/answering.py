@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from htmltools import Tag, TagChild, TagList, tags
 from shiny import Inputs, Session, reactive, render, req, ui
 
-import longplan as lp
+from longplan.api.planning import PlanResult
 from longplan.documents.blocks import Picture
 from longplan.guide.fields import study_of
 from longplan.web.controls import card
@@ -16,6 +16,7 @@ from longplan.web.form import fill, form_texts
 from longplan.web.jobs import Job
 from longplan.web.limits import check_study
 from longplan.web.questions import QUESTIONS
+from planner.study.study import Study
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,8 @@ class Answer:
     """``study`` is the one to simulate or report: the form's, with the answer in it."""
 
     question: str
-    plan: lp.PlanResult
-    study: lp.Study
+    plan: PlanResult
+    study: Study
     view: TagList
 
 
@@ -44,7 +45,7 @@ def answer_card(question: str) -> Tag:
     )
 
 
-def _carried(plan: lp.PlanResult, texts: Mapping[str, str], question: str) -> dict[str, str]:
+def _carried(plan: PlanResult, texts: Mapping[str, str], question: str) -> dict[str, str]:
     """What the last answer found, for those empty fields that the next question needs."""
     found = {"design.n": plan.n} | ({"design.repeats": plan.repeats} if plan.study.design.repeats else {})
     needed = [key for key in found if not texts[key].strip() and key not in QUESTIONS[question].finds]

@@ -6,7 +6,7 @@ from pathlib import Path
 from htmltools import Tag, tags
 from shiny import App, Inputs, Outputs, Session, ui
 
-import longplan as lp
+from longplan.files.study_file import load
 from longplan.guide.fields import texts_of
 from longplan.web.answering import answer_card, answering_server
 from longplan.web.form import stated_ids, study_form
@@ -17,7 +17,7 @@ from longplan.web.running import files_card, running_server, simulation_card
 
 
 def _page() -> Tag:
-    study = lp.load(f"example:{FIRST_EXAMPLE}")
+    study = load(f"example:{FIRST_EXAMPLE}")
     texts = texts_of(study)
     return ui.page_bootstrap(
         ui.head_content(

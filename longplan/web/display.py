@@ -6,11 +6,11 @@ from typing import Any
 from htmltools import HTML, Tag, TagChild, TagList, tags
 from shiny import Session
 
-import longplan as lp
 from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragraph, Picture, Table
 from longplan.documents.html import fragment
 from longplan.web.controls import element_id
 from longplan.web.jobs import State
+from planner.errors import Problem
 
 
 def result_view(blocks: Sequence[Block], picture: Picture, *, titled: bool = False) -> TagList:
@@ -36,7 +36,7 @@ def warning(text: str) -> HTML:
     return HTML(fragment([Callout(text, warning=True)]))
 
 
-def problems_view(problems: Sequence[lp.Problem]) -> HTML:
+def problems_view(problems: Sequence[Problem]) -> HTML:
     if len(problems) == 1:
         return warning(problems[0].message)
     lead = Callout(f"{len(problems)} things need mending.", warning=True)
@@ -60,7 +60,7 @@ def job_view(state: State[Any], doing: str) -> TagChild:
     return problems_view(state.problems) if state.problems else None
 
 
-async def mark(session: Session, group: str, problems: Iterable[lp.Problem]) -> None:
+async def mark(session: Session, group: str, problems: Iterable[Problem]) -> None:
     """Show problems beside their fields, in place of those that this group last showed."""
     messages = [{"id": element_id(problem.key), "text": problem.message} for problem in problems]
     await session.send_custom_message("problems", {"group": group, "messages": messages})

@@ -9,10 +9,10 @@ from contextlib import suppress
 
 import uvicorn
 
-import longplan as lp
 from longplan.web.app import create_app
 from longplan.web.guard import Guard, is_loopback
 from longplan.web.limits import MAX_UPLOAD_BYTES
+from planner.errors import InputError
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -20,7 +20,7 @@ def _listen(host: str, port: int) -> socket.socket:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, TypeError) as error:
         reason = str(getattr(error, "strerror", None) or error).partition(" (")[0]
-        raise lp.InputError(
+        raise InputError(
             f"The page cannot be served at {host}, port {port}: {reason}. Check the address, or choose "
             "another port; --port 0 takes any that is free.",
             "port",
@@ -32,7 +32,7 @@ def _check_no_event_loop() -> None:
         asyncio.get_running_loop()
     except RuntimeError:
         return
-    raise lp.InputError("The page cannot be served from a notebook. In a terminal, run: longplan serve")
+    raise InputError("The page cannot be served from a notebook. In a terminal, run: longplan serve")
 
 
 def host_page(host: str, port: int, *, browser: bool, ready: Callable[[str], object]) -> None:

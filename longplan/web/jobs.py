@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 from shiny import Session, reactive
 
-import longplan as lp
+from planner.errors import InputError, Problem, UnreachableError
 
 T = TypeVar("T")
 Progress = Callable[[int, int], None]
@@ -32,7 +32,7 @@ class State(Generic[T]):
     waiting: bool = False
     share: float | None = None
     result: T | None = None
-    problems: tuple[lp.Problem, ...] = ()
+    problems: tuple[Problem, ...] = ()
 
 
 @dataclass
@@ -55,15 +55,15 @@ def _outcome(work: Callable[[Progress], T], ticket: _Ticket) -> State[T]:
         return State(result=work(ticket.report))
     except Stopped:
         return State()
-    except lp.InputError as error:
+    except InputError as error:
         return State(problems=error.problems)
-    except lp.UnreachableError as error:
-        return State(problems=(lp.Problem("", str(error)),))
+    except UnreachableError as error:
+        return State(problems=(Problem("", str(error)),))
     except Exception:
         # The visitor keeps their form, and whoever runs the server gets the traceback.
         logging.getLogger("longplan").exception("A job of the web page failed.")
         message = "longplan failed on this, which is a bug. The window that runs the server has the details."
-        return State(problems=(lp.Problem("", message),))
+        return State(problems=(Problem("", message),))
 
 
 class Job(Generic[T]):

@@ -1,6 +1,8 @@
 """The most that the page takes on. The command line has far wider limits."""
 
-import longplan as lp
+from longplan.api.planning import PlanResult
+from planner.errors import InputError, Problem
+from planner.study.study import Study
 
 MAX_UPLOAD_BYTES = 20_000_000
 MAX_REPEATS = 400
@@ -15,11 +17,11 @@ UPLOAD_TOO_LARGE = (
 )
 
 
-def _beyond(key: str, what: str, limit: int) -> lp.Problem:
-    return lp.Problem(key, f"This page allows at most {limit:,} {what}. For more, use the command line.")
+def _beyond(key: str, what: str, limit: int) -> Problem:
+    return Problem(key, f"This page allows at most {limit:,} {what}. For more, use the command line.")
 
 
-def check_study(study: lp.Study) -> None:
+def check_study(study: Study) -> None:
     """Refuse a study that would be slow to answer at every keystroke."""
     problems = []
     if (study.stated_repeats or 0) > MAX_REPEATS:
@@ -28,15 +30,15 @@ def check_study(study: lp.Study) -> None:
     if study.design.max_repeats > MAX_SEARCHED_REPEATS:
         problems.append(_beyond("design.max_repeats", "repeat visits in a search", MAX_SEARCHED_REPEATS))
     if problems:
-        raise lp.InputError(problems)
+        raise InputError(problems)
 
 
-def check_run(plan: lp.PlanResult) -> None:
+def check_run(plan: PlanResult) -> None:
     """Refuse a simulation that would hold the machine for long."""
     measurements = plan.n * (plan.repeats + 1)
     if measurements > MAX_COHORT_MEASUREMENTS:
         what = f"measurements in a simulated cohort, and this one has {measurements:,}"
-        raise lp.InputError([_beyond("design.n", what, MAX_COHORT_MEASUREMENTS)])
+        raise InputError([_beyond("design.n", what, MAX_COHORT_MEASUREMENTS)])
     most = min(MAX_REPLICATES, MAX_RUN_MEASUREMENTS // measurements)
     if plan.study.simulation.replicates > most:
-        raise lp.InputError([_beyond("simulation.replicates", "simulated cohorts of this size", most)])
+        raise InputError([_beyond("simulation.replicates", "simulated cohorts of this size", most)])

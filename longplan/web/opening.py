@@ -8,19 +8,22 @@ from htmltools import Tag, tags
 from shiny import Inputs, Session, reactive, ui
 from shiny.types import FileInfo
 
-import longplan as lp
+from longplan.api.examples import list_examples
+from longplan.files.study_file import load
 from longplan.guide.fields import texts_of
 from longplan.web import form
 from longplan.web.controls import boxed, card, upload
 from longplan.web.display import mark
 from longplan.web.jobs import Job, Progress
 from longplan.web.questions import likely_question
+from planner.errors import InputError, Problem
+from planner.study.study import Study
 
 FIRST_EXAMPLE = "lung-function"
 
 
 def opening_card() -> Tag:
-    examples = {"": "Your own study"} | lp.list_examples().titles
+    examples = {"": "Your own study"} | list_examples().titles
     menu = ui.input_select("example", "An example", examples, selected=FIRST_EXAMPLE)
     uploads = tags.details(
         tags.summary("Or a file of your own"),
@@ -40,7 +43,7 @@ def opening_card() -> Tag:
     )
 
 
-async def open_study(session: Session, study: lp.Study, *, example: str = "") -> None:
+async def open_study(session: Session, study: Study, *, example: str = "") -> None:
     """Replace everything in the form."""
     texts = texts_of(study)
     form.fill(texts)
@@ -54,39 +57,35 @@ def by_its_own_name(file: FileInfo) -> Iterator[None]:
     """Messages name an upload as the visitor does, and not by its place on the server."""
     try:
         yield
-    except lp.InputError as error:
-        renamed = (
-            lp.Problem(p.key, p.message.replace(file["datapath"], file["name"])) for p in error.problems
-        )
-        raise lp.InputError(renamed) from None
+    except InputError as error:
+        renamed = (Problem(p.key, p.message.replace(file["datapath"], file["name"])) for p in error.problems)
+        raise InputError(renamed) from None
 
 
 def opening_server(inputs: Inputs, session: Session, executor: Executor) -> None:
-    reading: Job[lp.Study] = Job(session, executor)
+    reading: Job[Study] = Job(session, executor)
 
     @reactive.effect
     @reactive.event(inputs.example, ignore_init=True)
     async def open_example() -> None:
-        if inputs.example() in lp.list_examples().titles:
+        if inputs.example() in list_examples().titles:
             reading.stop()
-            await open_study(session, lp.load(f"example:{inputs.example()}"), example=inputs.example())
+            await open_study(session, load(f"example:{inputs.example()}"), example=inputs.example())
 
     @reactive.effect
     @reactive.event(inputs.study_file)
     def read_upload() -> None:
         (file,) = inputs.study_file()
 
-        def read(_: Progress) -> lp.Study:
+        def read(_: Progress) -> Study:
             with by_its_own_name(file):
-                return lp.load(file["datapath"])
+                return load(file["datapath"])
 
         reading.start(read)
 
     @reactive.effect
     async def open_upload() -> None:
         state = reading.state()
-        await mark(
-            session, "upload", [lp.Problem("study_file", problem.message) for problem in state.problems]
-        )
+        await mark(session, "upload", [Problem("study_file", problem.message) for problem in state.problems])
         if state.result is not None:
             await open_study(session, state.result)

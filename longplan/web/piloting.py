@@ -10,13 +10,16 @@ from htmltools import Tag, TagChild, TagList, tags
 from shiny import Inputs, Session, reactive, render, req, ui
 from shiny.types import FileInfo
 
-import longplan as lp
+from longplan.api.pilot_columns import pilot_columns as columns_of
+from longplan.api.piloting import pilot
 from longplan.documents.blocks import Picture
 from longplan.guide.choices import CHOICES
 from longplan.web.controls import boxed
 from longplan.web.display import job_view, mark, result_view
 from longplan.web.jobs import Job, Progress
 from longplan.web.opening import by_its_own_name, open_study
+from planner.errors import InputError, Problem
+from planner.study.study import Study
 
 # The keywords of `longplan.pilot` that name a column: a label, a hint, and the names that suggest it.
 COLUMNS = {
@@ -73,7 +76,7 @@ WIDE = {"structure", "hypothesis"}
 
 @dataclass(frozen=True)
 class Fitted:
-    study: lp.Study
+    study: Study
     view: TagList
 
 
@@ -140,11 +143,9 @@ def _keywords(inputs: Inputs, columns: list[str]) -> dict[str, Any]:
 
 def _fitted(file: FileInfo, keywords: dict[str, Any]) -> Fitted:
     if unnamed := [name for name in ("id", "outcome", "exposure") if name not in keywords]:
-        raise lp.InputError(
-            lp.Problem(name, f"Choose the column for {COLUMNS[name][0]}.") for name in unnamed
-        )
+        raise InputError(Problem(name, f"Choose the column for {COLUMNS[name][0]}.") for name in unnamed)
     with by_its_own_name(file):
-        found = lp.pilot(file["datapath"], **keywords)
+        found = pilot(file["datapath"], **keywords)
     name = "".join(filter(str.isprintable, file["name"]))[:100]
     picture = Picture("pilot", found.plot(), "The pilot's data, against each fitted correlation structure.")
     return Fitted(
@@ -162,7 +163,7 @@ def piloting_server(inputs: Inputs, session: Session, executor: Executor) -> Non
 
         def read(_: Progress) -> list[str]:
             with by_its_own_name(file):
-                return lp.pilot_columns(file["datapath"], **place)
+                return columns_of(file["datapath"], **place)
 
         fitting.stop()
         reading.start(read)
@@ -190,7 +191,7 @@ def piloting_server(inputs: Inputs, session: Session, executor: Executor) -> Non
     @reactive.effect
     async def follow() -> None:
         problems = [*reading.state().problems, *fitting.state().problems]
-        places = [lp.Problem(f"pilot_{'file' if p.key == 'data' else p.key}", p.message) for p in problems]
+        places = [Problem(f"pilot_{'file' if p.key == 'data' else p.key}", p.message) for p in problems]
         await mark(session, "pilot", places)
         if (fitted := fitting.state().result) is not None:
             await open_study(session, fitted.study)

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import longplan as lp
+from longplan.api.planning import PlanResult, detectable_effect, optimize, power, repeats, sample_size
+from planner.study.study import Study
 
 
 @dataclass(frozen=True)
@@ -11,22 +12,22 @@ class Question:
     """``finds`` lists the keys whose fields the answer overrides."""
 
     label: str
-    solve: Callable[[lp.Study], lp.PlanResult]
+    solve: Callable[[Study], PlanResult]
     finds: tuple[str, ...] = ()
 
 
 QUESTIONS = {
-    "n": Question("How many people?", lp.sample_size, ("design.n",)),
-    "power": Question("How much power?", lp.power),
-    "repeats": Question("How many visits?", lp.repeats, ("design.repeats",)),
+    "n": Question("How many people?", sample_size, ("design.n",)),
+    "power": Question("How much power?", power),
+    "repeats": Question("How many visits?", repeats, ("design.repeats",)),
     "effect": Question(
-        "How small an effect?", lp.detectable_effect, ("effect.coefficient", "effect.change_difference")
+        "How small an effect?", detectable_effect, ("effect.coefficient", "effect.change_difference")
     ),
-    "optimize": Question("Best for the money?", lp.optimize, ("design.n", "design.repeats")),
+    "optimize": Question("Best for the money?", optimize, ("design.n", "design.repeats")),
 }
 
 
-def likely_question(study: lp.Study) -> str:
+def likely_question(study: Study) -> str:
     """The question that a study seems to ask, by what it leaves out."""
     if study.cost is not None and (study.cost.budget is not None or study.stated_repeats is None):
         return "optimize"

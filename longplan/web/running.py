@@ -9,8 +9,10 @@ from typing import Any, TypeVar
 from htmltools import Tag, TagChild, TagList, tags
 from shiny import Inputs, Session, reactive, render, ui
 
-import longplan as lp
+from longplan.api.reporting import report
+from longplan.api.simulation import simulate
 from longplan.documents.blocks import Picture
+from longplan.files.study_file import study_text
 from longplan.guide.fields import study_of
 from longplan.web.answering import Answer
 from longplan.web.controls import card
@@ -19,6 +21,7 @@ from longplan.web.form import field_grid, form_texts
 from longplan.web.jobs import Job, Progress, State
 from longplan.web.limits import check_run
 from longplan.web.wording import RUN_FIELDS
+from planner.errors import InputError
 
 T = TypeVar("T")
 FORMATS = {".html": "web page", ".docx": "Word"}
@@ -60,17 +63,17 @@ def files_card() -> Tag:
 
 
 def _simulated(answer: Answer, progress: Progress) -> TagList:
-    result = lp.simulate(answer.study, progress=progress)
+    result = simulate(answer.study, progress=progress)
     picture = Picture("simulation", result.plot(), "The simulated cohorts, against the predictions.")
     return result_view(result.blocks(), picture)
 
 
 def _reported(answer: Answer, progress: Progress) -> dict[str, bytes]:
-    report = lp.report(answer.study, progress=progress)
+    written = report(answer.study, progress=progress)
     with TemporaryDirectory() as folder:
         paths = [Path(folder, f"report{ending}") for ending in FORMATS]
         for path in paths:
-            report.save(path)
+            written.save(path)
         return {path.suffix: path.read_bytes() for path in paths}
 
 
@@ -103,7 +106,7 @@ def _on_buttons(
 
         def checked_work(progress: Progress) -> T:
             if answer is None:
-                raise lp.InputError("The question above has no answer yet, so there is nothing to simulate.")
+                raise InputError("The question above has no answer yet, so there is nothing to simulate.")
             check_run(answer.plan)
             return work(answer, progress)
 
@@ -181,8 +184,8 @@ def _study_file_server(inputs: Inputs, session: Session) -> None:
     @reactive.event(inputs.save_study)
     async def save() -> None:
         try:
-            text = lp.study_text(study_of(form_texts(inputs)))
-        except lp.InputError:
+            text = study_text(study_of(form_texts(inputs)))
+        except InputError:
             refused.set(form_texts(inputs))
         else:
             await session.send_custom_message("save", {"name": "study.toml", "text": text})

@@ -7,7 +7,7 @@ from statistics import fmean
 
 import longplan as lp
 from longplan.documents.blocks import Block, Bullets, Code, Facts, Heading, Paragraph, Table
-from longplan.documents.numbers import count, percent
+from longplan.wording.numbers import count, percent
 from reports.paper import (
     budget,
     optimal_cmd,

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import longplan as lp
 from longplan.documents.blocks import Table
-from longplan.documents.numbers import percent
 from longplan.lessons.lesson import with_error
+from longplan.wording.numbers import percent
 
 MISPRINT = "†"
 

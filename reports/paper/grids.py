@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import longplan as lp
-from longplan.documents.numbers import in_words
+from longplan.wording.numbers import in_words
 from planner.arrays import Floats
 from planner.prediction.information import unit_variance
 from planner.study.covariance import Covariance

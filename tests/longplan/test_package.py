@@ -16,7 +16,7 @@ def test_type_checkers_see_the_names_that_users_do():
     tree = ast.parse(Path(lp.__file__).read_text(encoding="utf-8"))
     imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
     typed = {alias.asname: node.module for node in imports for alias in node.names if alias.asname}
-    assert typed == lp._HOMES
+    assert typed == lp._HOMES | {"__version__": "longplan.version"}
 
 
 @pytest.mark.parametrize("name", lp.__all__)

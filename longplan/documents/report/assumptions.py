@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from longplan.documents.names import name_of_test
-from longplan.documents.numbers import count, in_words, number, percent, true_minus
-from longplan.documents.units import duration, exposure_name, one_time_unit, outcome_name, time_units
+from longplan.wording.names import name_of_test
+from longplan.wording.numbers import count, in_words, number, percent, true_minus
+from longplan.wording.units import duration, exposure_name, one_time_unit, outcome_name, time_units
 from planner.questions.matching import Spread
 from planner.study.covariance import (
     STRUCTURES,

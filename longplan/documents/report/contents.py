@@ -7,10 +7,10 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 
 from longplan.documents.blocks import Block, Picture, Table
-from longplan.documents.numbers import true_minus
 from longplan.documents.report import evidence, record
 from longplan.documents.report.findings import Findings
 from longplan.documents.report.opening import opening
+from longplan.wording.numbers import true_minus
 
 _SECTIONS = (
     evidence.design,

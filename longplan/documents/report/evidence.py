@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from longplan.documents.blocks import Block, Facts, Heading, Paragraph, Picture, Table
 from longplan.documents.departures import stress_blocks
-from longplan.documents.names import METHOD_NAMES, PREDICTION_NAMES
-from longplan.documents.numbers import count, money, percent
 from longplan.documents.plans import design_facts, power_text, runners_up
 from longplan.documents.report.findings import Findings
 from longplan.documents.report.opening import size
-from longplan.documents.units import duration
+from longplan.wording.names import METHOD_NAMES, PREDICTION_NAMES
+from longplan.wording.numbers import count, money, percent
+from longplan.wording.units import duration
 from planner.limits import MAX_PARTICIPANTS
 from planner.prediction.power import predictions
 from planner.questions.notes import NOTABLE_GAP

@@ -1,17 +1,14 @@
 """All that a report reports, before any of it is put into words."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from planner.questions.plan import Plan
 from planner.questions.sensitivity import Case
 from planner.study.study import Study
 from simulate.cohorts.sample_paths import Group
 from simulate.experiments.power_curve import Point
+from simulate.experiments.simulated_plan import SimulatedPlan
 from simulate.experiments.stress import StressTable
-
-if TYPE_CHECKING:
-    from longplan.api.simulation_result import SimulationResult
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,13 +34,13 @@ class Findings:
     optimum: Plan | str | None
     cases: tuple[Case, ...]
     paths: tuple[Group, Group] | None
-    simulation: "SimulationResult | None" = None
+    simulation: SimulatedPlan | None = None
     not_simulated: str = ""
     points: tuple[Point, ...] = ()
     stress: StressTable | None = None
 
     @property
-    def refutation(self) -> "SimulationResult | None":
+    def refutation(self) -> SimulatedPlan | None:
         """The main run, if it contradicts the prediction."""
         result = self.simulation
         return result if result and result.verdict in ("overstated", "understated") else None

@@ -1,20 +1,17 @@
 """The sample-size paragraph of a grant application. It claims no more than the simulation bears out."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
-from longplan import __version__
-from longplan.documents.numbers import count, in_words, money, number, percent
 from longplan.documents.plans import power_text
 from longplan.documents.report import assumptions
 from longplan.documents.report.findings import Findings
-from longplan.documents.units import opening, outcome_name
+from longplan.version import __version__
+from longplan.wording.numbers import count, in_words, money, number, percent
+from longplan.wording.units import opening, outcome_name
 from planner.questions.notes import NOTABLE_GAP
 from planner.questions.plan import Plan
 from planner.questions.sizing import meets_target
-
-if TYPE_CHECKING:
-    from longplan.api.simulation_result import SimulationResult
+from simulate.experiments.simulated_plan import SimulatedPlan
 
 _SOURCE = "Basagaña and Spiegelman, The Design of Observational Longitudinal Studies"
 _FINITE = (
@@ -103,7 +100,7 @@ def _cost(plan: Plan) -> Iterator[str]:
     yield f"{text}."
 
 
-def _judgement(result: "SimulationResult") -> str:
+def _judgement(result: SimulatedPlan) -> str:
     band, power = assumptions.tolerance(result.study), result.power
     side = "above" if power.low > result.plan.power else "below" if power.high < result.plan.power else ""
     unsure = f"The simulation neither confirms nor refutes the calculation to within {band}"
@@ -115,7 +112,7 @@ def _judgement(result: "SimulationResult") -> str:
     }[result.verdict]
 
 
-def _simulation(result: "SimulationResult") -> Iterator[str]:
+def _simulation(result: SimulatedPlan) -> Iterator[str]:
     power, size = result.power, result.size
     cohorts = count(result.replicates, "simulated cohort")
     cohorts += f" analysed as planned (longplan {__version__}, seed {result.seed})"

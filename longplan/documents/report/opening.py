@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragraph
-from longplan.documents.names import METHOD_NAMES
-from longplan.documents.numbers import count, in_words, money, percent
 from longplan.documents.plans import power_text
 from longplan.documents.report.findings import Findings
 from longplan.documents.report.grant import detected, falls_short, grant_paragraph, over_budget
+from longplan.wording.names import METHOD_NAMES
+from longplan.wording.numbers import count, in_words, money, percent
 from planner.questions.plan import Plan
 
 

@@ -7,15 +7,15 @@ from importlib import metadata
 
 from matplotlib.figure import Figure
 
-from longplan import __version__
 from longplan.documents.blocks import Block, Code, Facts, Heading, Paragraph, Picture
-from longplan.documents.names import METHOD_NAMES
-from longplan.documents.numbers import count, in_words, number
 from longplan.documents.plans import power_text
 from longplan.documents.report import assumptions
 from longplan.documents.report.findings import Findings
 from longplan.documents.simulation import measures_table
 from longplan.files.study_file import study_text
+from longplan.version import __version__
+from longplan.wording.names import METHOD_NAMES
+from longplan.wording.numbers import count, in_words, number
 from planner.study.parts import TABLES
 from planner.study.study import Study
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from longplan.documents.numbers import in_words
 from longplan.files.data.cells import folded, text_of
+from longplan.wording.numbers import in_words
 from planner.arrays import Bools, Ints
 from planner.errors import InputError
 from planner.schema.table import shown

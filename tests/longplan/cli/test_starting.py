@@ -87,6 +87,6 @@ def test_listing_examples(new, capsys):
 
 
 def test_serve_without_its_extra_says_what_to_install(monkeypatch, capsys):
-    monkeypatch.setattr("longplan.api.starting.find_spec", lambda name: None)
+    monkeypatch.setattr("longplan.web.serving.find_spec", lambda name: None)
     assert main(["serve"]) == 2
     assert 'pip install "longplan[web]"' in capsys.readouterr().err

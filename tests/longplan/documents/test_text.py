@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from longplan.documents.blocks import Bullets, Callout, Code, Facts, Heading, Paragraph, Table
-from longplan.documents.numbers import MISSING, count, fixed, number, percent
 from longplan.documents.text import render
+from longplan.wording.numbers import MISSING, count, fixed, number, percent
 
 
 def test_layout():

@@ -69,11 +69,14 @@ def test_a_study_too_large_for_the_page(changes, key):
 
 def test_the_page_computes_through_the_public_names_alone():
     imported = {
-        node.module if isinstance(node, ast.ImportFrom) else node.names[0].name
+        (node.module, alias.name) if isinstance(node, ast.ImportFrom) else (alias.name, "")
         for path in (Path(lp.__file__).parent / "web").glob("*.py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Import | ast.ImportFrom)
+        for alias in node.names
     }
-    ours = {name for name in imported if name.startswith(("longplan", "planner", "simulate"))}
-    words_and_layout = {name for name in ours if name.startswith(("longplan.web", "longplan.guide."))}
-    assert ours - words_and_layout == {"longplan", "longplan.documents.blocks", "longplan.documents.html"}
+    private = {module for module, name in imported if lp._HOMES.get(name) != module}
+    ours = {module for module in private if module.startswith(("longplan", "planner", "simulate"))}
+    form = {module for module in ours if module.startswith(("longplan.web", "longplan.guide."))}
+    layout = {"longplan.documents.blocks", "longplan.documents.html"}
+    assert ours - form == layout | {"planner.schema.rules", "planner.schema.table"}

@@ -1,6 +1,6 @@
 """The study's own labels, worked into phrases."""
 
-from longplan.documents.numbers import number
+from longplan.wording.numbers import number
 from planner.study.settings import Labels
 from planner.study.study import Study
 

@@ -5,12 +5,12 @@ from importlib import import_module
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import longplan
 from longplan.api.progress import ProgressOption, check_progress, reporting
 from longplan.api.result import Result
 from longplan.documents.blocks import Block, Code, Facts, Heading, Paragraph
 from longplan.documents.output import check_output, save
 from longplan.lessons import TOPICS, Topic
+from longplan.version import __version__
 from planner.errors import InputError, suggestion
 from planner.schema.rules import Text, Whole
 from planner.schema.table import checked
@@ -90,7 +90,7 @@ class Lessons(Result):
                 "its 95% interval. Wald power is that of the usual large-sample formula. Finite-sample power "
                 "is calculated for the test that is really run, as a mean over the cohorts that could be "
                 "recruited. Differences are taken before rounding. With longplan "
-                f"{longplan.__version__}, this gives the same numbers again:"
+                f"{__version__}, this gives the same numbers again:"
             ),
             Code(f"longplan teach {name} --replicates {self.replicates} --seed {self.seed} -o lessons.html"),
         ]

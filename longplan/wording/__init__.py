@@ -1,0 +1,1 @@
+"""Numbers, names and units as people read them, for messages, figures and documents alike."""
