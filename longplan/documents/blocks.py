@@ -3,6 +3,7 @@
 Every string is plain text, never markup: each renderer escapes what its format needs.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -45,6 +46,13 @@ class Facts:
 
 
 @dataclass(frozen=True)
+class Contents:
+    """The texts of headings further on, each with a line on its section. Renderers link them if they can."""
+
+    items: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
 class Table:
     """Cells are already formatted. Renderers set columns of numbers flush right."""
 
@@ -67,4 +75,17 @@ class Picture:
     caption: str
 
 
-Block = Heading | Paragraph | Callout | Bullets | Facts | Table | Code | Picture
+Block = Heading | Paragraph | Callout | Bullets | Facts | Contents | Table | Code | Picture
+
+
+def anchor(heading: str) -> str:
+    """The name by which a link finds a heading. It is GitHub's, since Markdown cannot choose another.
+
+    >>> anchor("2. Where N − 1 comes from")
+    '2-where-n--1-comes-from'
+    """
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+
+
+def linked_headings(blocks: Sequence[Block]) -> list[str]:
+    return [heading for block in blocks if isinstance(block, Contents) for heading, _ in block.items]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from longplan.documents.blocks import Block, Heading
+from longplan.documents.blocks import Block, Heading, anchor, linked_headings
 from longplan.documents.columns import numeric_columns
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def _templates() -> Environment:
     environment.filters.update(
         kind=lambda block: type(block).__name__, numeric_columns=numeric_columns, image_source=image_source
     )
+    environment.filters.update(anchor=anchor, linked_headings=linked_headings)
     return environment
 
 

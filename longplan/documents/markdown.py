@@ -5,7 +5,19 @@ from collections.abc import Sequence
 from typing import assert_never
 from urllib.parse import quote
 
-from longplan.documents.blocks import Block, Bullets, Callout, Code, Facts, Heading, Paragraph, Picture, Table
+from longplan.documents.blocks import (
+    Block,
+    Bullets,
+    Callout,
+    Code,
+    Contents,
+    Facts,
+    Heading,
+    Paragraph,
+    Picture,
+    Table,
+    anchor,
+)
 from longplan.documents.columns import numeric_columns
 
 # Entities, unlike backslashes, are understood by every dialect, and by site builders that expand templates.
@@ -53,6 +65,9 @@ def _block(block: Block, folder: str) -> str:
             return "\n".join(f"- {_line(item)}" for item in block.items)
         case Facts():
             return "\n".join(f"- **{_inline(label)}:** {_inline(value)}" for label, value in block.items)
+        case Contents():
+            links = (f"- [{_inline(to)}](#{anchor(to)}): {_inline(line)}" for to, line in block.items)
+            return "\n".join(links)
         case Table():
             return _table(block)
         case Code():

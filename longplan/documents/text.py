@@ -5,7 +5,18 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 
-from longplan.documents.blocks import Block, Bullets, Callout, Code, Facts, Heading, Paragraph, Picture, Table
+from longplan.documents.blocks import (
+    Block,
+    Bullets,
+    Callout,
+    Code,
+    Contents,
+    Facts,
+    Heading,
+    Paragraph,
+    Picture,
+    Table,
+)
 from longplan.documents.columns import numeric_columns
 
 WIDTH = 80
@@ -42,7 +53,7 @@ def _lines(block: Block) -> list[str]:
             return _wrapped(text, first="! " if warning else "")
         case Bullets(items):
             return [line for item in items for line in _wrapped(item, first="- ")]
-        case Facts(items):
+        case Facts(items) | Contents(items):
             width = min(max((len(label) for label, _ in items), default=0), WIDTH // 2)
             return [line for label, value in items for line in _fact(label, value, width)]
         case Table():

@@ -14,7 +14,19 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Pt, RGBColor
 
-from longplan.documents.blocks import Block, Bullets, Callout, Code, Facts, Heading, Paragraph, Picture, Table
+from longplan.documents.blocks import (
+    Block,
+    Bullets,
+    Callout,
+    Code,
+    Contents,
+    Facts,
+    Heading,
+    Paragraph,
+    Picture,
+    Table,
+    linked_headings,
+)
 from longplan.documents.columns import numeric_columns
 from longplan.figures.style import WIDTH, png
 
@@ -139,10 +151,26 @@ def _add_picture(document: Document, picture: Picture) -> None:
     document.add_paragraph(picture.caption, "Caption").paragraph_format.keep_together = True
 
 
-def _add(document: Document, block: Block) -> None:
+def _add_link(document: Document, heading: str, line: str, place: int) -> None:
+    paragraph = document.add_paragraph(style="List Bullet")
+    words = paragraph.add_run(heading)
+    words.font.underline, words.font.color.rgb = True, RGBColor(0x00, 0x72, 0xB2)
+    paragraph._p.append(_element("hyperlink", words._r, anchor=f"section{place}"))
+    paragraph.add_run(f": {line}")
+
+
+def _add_heading(document: Document, heading: Heading, linked: Sequence[str]) -> None:
+    paragraph = document.add_heading(heading.text, heading.level - 1)
+    if heading.text in linked:
+        place = str(linked.index(heading.text))
+        start = _element("bookmarkStart", id=place, name=f"section{place}")
+        paragraph._p.extend([start, _element("bookmarkEnd", id=place)])
+
+
+def _add(document: Document, block: Block, linked: Sequence[str]) -> None:
     match block:
         case Heading():
-            document.add_heading(block.text, block.level - 1)
+            _add_heading(document, block, linked)
         case Paragraph():
             document.add_paragraph(block.text)
         case Callout():
@@ -153,6 +181,9 @@ def _add(document: Document, block: Block) -> None:
         case Facts():
             if block.items:
                 _add_grid(document, block.items, [False, False], headed=False)
+        case Contents():
+            for heading, line in block.items:
+                _add_link(document, heading, line, linked.index(heading))
         case Table():
             if block.caption:
                 caption = document.add_paragraph(block.caption, "Caption").paragraph_format
@@ -178,8 +209,9 @@ def _undated(archive: io.BytesIO) -> bytes:
 def render(blocks: Sequence[Block]) -> bytes:
     """The contents of a .docx file."""
     document = _new_document(next((block.text for block in blocks if isinstance(block, Heading)), ""))
+    linked = linked_headings(blocks)
     for block, following in zip_longest(blocks, blocks[1:]):
-        _add(document, block)
+        _add(document, block, linked)
         if isinstance(block, Paragraph) and isinstance(following, Picture):
             document.paragraphs[-1].paragraph_format.keep_with_next = True
     archive = io.BytesIO()

@@ -53,4 +53,14 @@ TOPICS = (
         "Why adjusting for baseline misleads",
         "Trials adjust for the baseline measurement. Should an observational study of change do the same?",
     ),
+    Topic(
+        "age-as-time",
+        "Age as time, and cohort effects",
+        "People enter at many ages. Can a short study borrow the years between them?",
+    ),
+    Topic(
+        "dropout-and-cost",
+        "Dropout and cost",
+        "You expect to lose people. How many more do you need, and how often should you see them?",
+    ),
 )

@@ -79,9 +79,9 @@ def _figure(sizes: Mapping[str, Sequence[Measure]]) -> Figure:
     _two_people(left)
     fine = np.linspace(0, DEFICITS[-1], 61)
     curve = [_size(deficit, CASE.study.required_n()) for deficit in fine]
-    right.plot(fine, curve, label="ANCOVA, large-sample formula", **ANALYSES["ancova"][1].line)
+    right.plot(fine, curve, label="ANCOVA, calculated", **ANALYSES["ancova"][1].line)
     for name, (label, look) in ANALYSES.items():
-        plot_measures(right, DEFICITS, sizes[name], label, look)
+        plot_measures(right, DEFICITS, sizes[name], f"{label}, simulated", look)
     right.axhline(CASE.study.analysis.alpha, **REFERENCE)
     right.set(
         xlabel="How much lower smokers start",
@@ -121,18 +121,21 @@ def build(lab: Lab) -> Lesson:
             f"baseline, where ρ = {COVARIANCE.correlation} is the correlation between visits: "
             f"{fixed(ancova_bias(COVARIANCE, gap))} litres here.",
             "On the right, with no gap at baseline, as in a randomised trial, all three tests are valid. At "
-            f"this study's gap, ANCOVA rejects about {percent(_size(EXAMPLE_DEFICIT, n), 0)} of the time. It "
+            f"this study's gap, ANCOVA is calculated to reject "
+            f"about {percent(_size(EXAMPLE_DEFICIT, n), 0)} of the time. It "
             f"is a bias, so twice the people make it worse: about "
             f"{percent(_size(EXAMPLE_DEFICIT, 2 * n), 0)}.",
             "Adjusting each person's slope for their baseline has the same flaw. The unadjusted comparison "
             "of slopes is not affected by the gap at all.",
         ],
-        table_caption="The simulated type I error. Every row uses the same random numbers, so an analysis "
+        table_caption="The type I error. Every row uses the same random numbers, so an analysis "
         "that the gap cannot touch gives the same answer in each.",
         columns={"baseline_deficit": Column("Smokers start lower by", percent)}
-        | {name: Column(label, with_error) for name, (label, _) in ANALYSES.items()},
+        | {"calculated": Column("ANCOVA, calculated", percent)}
+        | {name: Column(f"{label}, simulated", with_error) for name, (label, _) in ANALYSES.items()},
         rows=[
-            {"baseline_deficit": deficit} | {name: shares[index] for name, shares in sizes.items()}
+            {"baseline_deficit": deficit, "calculated": _size(deficit, n)}
+            | {name: shares[index] for name, shares in sizes.items()}
             for index, deficit in enumerate(DEFICITS)
         ],
         answer="Not if the question is whether groups that already differ go on to change at different "

@@ -15,7 +15,12 @@ from longplan.documents.blocks import Block, Bullets, Callout, Code, Heading, Pa
 from longplan.figures.style import SIMULATED, Look
 from longplan.lessons import Topic
 from longplan.wording.numbers import fixed, percent
-from simulate.judging.measures import Measure
+from simulate.judging.measures import Measure, measure
+from simulate.running.runner import Run
+
+
+def power_of(run: Run) -> Measure:
+    return measure(run).power
 
 
 def with_error(share: Measure) -> str:

@@ -41,7 +41,7 @@ def _figure(runs: Sequence[Run], truth: float) -> Figure:
     left.fill_between(lengths, truth - margin, truth + margin, color=BLUE, alpha=0.2, linewidth=0, label=band)
     for run in runs:
         estimates = [share.estimate for share in running_power(run, lengths)]
-        left.plot(lengths, estimates, color=GREY, linewidth=0.6, label="One run")
+        left.plot(lengths, estimates, color=GREY, linewidth=0.6, label="One simulated run")
     left.set(xscale="log", xlabel="Replicates so far", ylabel="Simulated power")
     left.set_xticks([tick for tick in TICKS if tick <= lengths[-1]])
     left.minorticks_off()
@@ -56,7 +56,7 @@ def _figure(runs: Sequence[Run], truth: float) -> Figure:
     right.set(xlabel="Run", xticks=(1, 5, 10, 15, 20))
     panel_title(right, f"Stopped at {SHORT}")
     for axes in (left, right):
-        axes.axhline(truth, color=INK, linewidth=1, linestyle="dashed", label="True power")
+        axes.axhline(truth, color=INK, linewidth=1, linestyle="dashed", label="True power, calculated")
     legend_below(figure, 3)
     return figure
 
@@ -100,12 +100,12 @@ def build(lab: Lab) -> Lesson:
             f"Each run can report its own error. Here {short['covering']} of the {RUNS} intervals hold the "
             "truth; in the long run, about 19 in 20 do. A miss now and then is what 95% means.",
         ],
-        table_caption=f"The {RUNS} runs, stopped at each length. The standard error is calculated.",
+        table_caption=f"The {RUNS} runs, stopped at each length.",
         columns={
             "replicates": Column("Replicates", count),
-            "mcse": Column("Standard error, in points", lambda share: fixed(100 * share, 2)),
-            "lowest": Column("Lowest run", percent),
-            "highest": Column("Highest run", percent),
+            "mcse": Column("Standard error in points, calculated", lambda share: fixed(100 * share, 2)),
+            "lowest": Column("Lowest run, simulated", percent),
+            "highest": Column("Highest run, simulated", percent),
             "covering": Column(f"Intervals that hold the truth, of {RUNS}", count),
         },
         rows=rows,

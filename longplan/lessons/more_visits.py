@@ -56,8 +56,10 @@ SLOPE = Question("Slope", Case("lung-function", {"design.n": 400, "entry.sd": 0}
 
 def _column(top: Axes, bottom: Axes, question: Question, simulated: Sequence[Measure]) -> None:
     plans = [question.plan(repeats) for repeats in REPEATS]
-    top.plot(REPEATS, [plan.power for plan in plans], label="Wald power", **PREDICTIONS["wald"].line)
-    top.axhline(question.ceiling, color=INK, linewidth=0.8, label="Ceiling")
+    top.plot(
+        REPEATS, [plan.power for plan in plans], label="Wald power, calculated", **PREDICTIONS["wald"].line
+    )
+    top.axhline(question.ceiling, color=INK, linewidth=0.8, label="Ceiling, calculated")
     plot_measures(top, SIMULATED_REPEATS, simulated, "Simulated")
     panel_title(top, f"A difference in {question.name.lower()}, N = {plans[0].n}")
     total = [plan.unit_variance / plans[0].unit_variance for plan in plans]
@@ -76,7 +78,7 @@ def _figure(level: Sequence[Measure], slope: Sequence[Measure]) -> Figure:
     panels[2].set(ylabel="Variance of the estimate", ylim=(0, 1.03))
     for axes in (panels[0], panels[2]):
         as_percent(axes.yaxis)
-    legend_below(figure, 3)
+    legend_below(figure, 2)
     return figure
 
 
@@ -110,9 +112,9 @@ def build(lab: Lab) -> Lesson:
         columns={
             "difference": Column("Difference in", str),
             "repeats": Column("Visits after baseline", count),
-            "wald": Column("Wald power", percent),
-            "finite": Column("Finite-sample power", percent),
-            "power": Column("Simulated power", with_error),
+            "wald": Column("Wald power, calculated", percent),
+            "finite": Column("Finite-sample power, calculated", percent),
+            "power": Column("Power, simulated", with_error),
         },
         rows=[
             {

@@ -69,15 +69,15 @@ def _figure(simulated: Sequence[Measure]) -> Figure:
     sizes = np.unique(np.geomspace(SIZES[0], SIZES[-1], 25).round().astype(int)).tolist()
     curves = [_steps(same_wald_power(SMALL, n)) for n in sizes]
     for name, (label, look) in STEPS.items():
-        right.plot(sizes, [steps[name] for steps in curves], label=label, **look.line)
-    plot_measures(right, SIZES, simulated, "Simulated, t test")
+        right.plot(sizes, [steps[name] for steps in curves], label=f"{label}, calculated", **look.line)
+    plot_measures(right, SIZES, simulated, "t test, simulated")
     right.set(xscale="log", xticks=(20, 50, 100, 200), xlabel="People, N", ylabel="Power")
     right.minorticks_off()
     with_commas(right.xaxis)
     panel_title(right, "The gap, as N grows")
     for axes in (left, right):
         as_percent(axes.yaxis)
-    legend_below(figure, 3)
+    legend_below(figure, 2)
     return figure
 
 
@@ -120,8 +120,8 @@ def build(lab: Lab) -> Lesson:
         ],
         table_caption="Power, as each simplification is dropped in turn.",
         columns={"n": Column("N", count)}
-        | {name: Column(label, percent) for name, (label, _) in STEPS.items()}
-        | {"power": Column("Simulated, t test", with_error)},
+        | {name: Column(f"{label}, calculated", percent) for name, (label, _) in STEPS.items()}
+        | {"power": Column("t test, simulated", with_error)},
         rows=[
             {"n": n, **each, "power": share} for n, each, share in zip(SIZES, steps, simulated, strict=True)
         ],

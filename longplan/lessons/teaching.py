@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from longplan.api.progress import ProgressOption, check_progress, reporting
 from longplan.api.result import Result
-from longplan.documents.blocks import Block, Code, Facts, Heading, Paragraph
+from longplan.documents.blocks import Block, Code, Contents, Facts, Heading, Paragraph
 from longplan.documents.output import check_output, save
 from longplan.lessons import TOPICS, Topic
 from longplan.version import __version__
@@ -75,7 +75,7 @@ class Lessons(Result):
                 "test and linear regression. Power is the chance that a study finds an effect that is there. "
                 "The type I error is the chance that it finds one that is not."
             ),
-            Facts([(f"Lesson {number}", topic.question) for number, topic in enumerate(titles, start=1)]),
+            Contents([(title, topic.question) for topic, title in titles.items()]),
             *self._method(EVERY_LESSON),
         ]
         for topic, lesson in self._built.items():

@@ -41,7 +41,13 @@ def _panel(axes: Axes, run: Run) -> None:
         axes.hist(statistics, EDGES.tolist(), weights=height, histtype="stepfilled", label=label, **fill)
     for centre in (0.0, _centre(run.study)):
         density = normal_density(x, centre)
-        axes.plot(x, np.where(density > 1e-3, density, np.nan), color=INK, linewidth=1, label="Wald theory")
+        axes.plot(
+            x,
+            np.where(density > 1e-3, density, np.nan),
+            color=INK,
+            linewidth=1,
+            label="Wald theory, calculated",
+        )
     for side in (-1, 1):
         axes.axvline(side * critical, linestyle="dashed", label=f"±{critical:.2f}", **REFERENCE)
     axes.grid(False)
@@ -99,10 +105,10 @@ def build(lab: Lab) -> Lesson:
         columns={
             "n": Column("N", count),
             "coefficient": Column("Effect", number),
-            "wald": Column("Wald power", percent),
-            "finite": Column("Finite-sample power", percent),
-            "power": Column("Simulated power", with_error),
-            "size": Column("Simulated type I error", with_error),
+            "wald": Column("Wald power, calculated", percent),
+            "finite": Column("Finite-sample power, calculated", percent),
+            "power": Column("Power, simulated", with_error),
+            "size": Column("Type I error, simulated", with_error),
         },
         rows=[
             {

@@ -31,9 +31,9 @@ def _size(slope_reliability: float) -> float:
 def _figure(sizes: Mapping[str, Sequence[Measure]]) -> Figure:
     figure, (axes,) = new_figure(height=3.4)
     fine = np.linspace(0, RELIABILITIES[-1], 81)
-    axes.plot(fine, [_size(x) for x in fine], label="Intercept alone, as N grows", **SERIES[1].line)
+    axes.plot(fine, [_size(x) for x in fine], label="Intercept alone, calculated", **SERIES[1].line)
     for aside, (name, (label, _, look)) in zip((0, -0.012, 0.012), ANALYSES.items(), strict=True):
-        plot_measures(axes, [x + aside for x in RELIABILITIES], sizes[name], label, look)
+        plot_measures(axes, [x + aside for x in RELIABILITIES], sizes[name], f"{label}, simulated", look)
     axes.axhline(CASE.study.analysis.alpha, **REFERENCE)
     axes.set(xlabel="Slope reliability: how much people's slopes really differ", ylabel="Type I error")
     axes.set_ylim(0, None)
@@ -84,7 +84,7 @@ def build(lab: Lab) -> Lesson:
             "slope_reliability": Column("Slope reliability", number),
             "calculated": Column("Intercept alone, calculated", percent),
         }
-        | {name: Column(label, with_error) for name, (label, _, _) in ANALYSES.items()},
+        | {name: Column(f"{label}, simulated", with_error) for name, (label, _, _) in ANALYSES.items()},
         rows=[
             {"slope_reliability": reliability, "calculated": _size(reliability)}
             | {name: shares[index] for name, shares in sizes.items()}

@@ -70,13 +70,13 @@ def build(lab: Lab) -> Lesson:
             f"less than 60% power. Among them are the {percent(cohorts.chance[0])} that have nobody exposed, "
             "and cannot be analysed at all.",
         ],
-        table_caption="The likeliest cohorts. Chance and power are calculated.",
+        table_caption="The likeliest cohorts.",
         columns={
             "exposed": Column("Exposed", count),
-            "chance": Column("Chance", percent),
-            "finite": Column("Power", percent),
+            "chance": Column("Chance, calculated", percent),
+            "finite": Column("Power, calculated", percent),
             "cohorts": Column("Cohorts simulated", count),
-            "power": Column("Simulated power, 95% interval", _interval),
+            "power": Column("Power, simulated: 95% interval", _interval),
         },
         rows=[
             {

@@ -45,7 +45,7 @@ def _figure(simulated: Mapping[str, Sequence[Measures]], wald: float) -> Figure:
             axes.plot(CURVE_SIZES, curve, label=f"{test} test, calculated", **look.line)
             shares = [getattr(measures, name) for measures in simulated[test]]
             plot_measures(axes, [aside * n for n in SIZES], shares, f"{test} test, simulated", look)
-    right.axhline(wald, label="Wald power", **REFERENCE)
+    right.axhline(wald, label="Wald power, calculated", **REFERENCE)
     left.set(xscale="log", xticks=SIZES, ylim=(0, None), ylabel="Type I error")
     right.set_ylabel("Power")
     for axes, title in ((left, "With no effect"), (right, "With the effect")):
@@ -84,13 +84,13 @@ def build(lab: Lab) -> Lesson:
             f"{percent(_size('z', most))}, and it gains {points(_power('z', most) - _power('t', most))} of "
             "power.",
         ],
-        table_caption="Simulated values.",
+        table_caption="The figures in the text above are calculated, and these differ from them by chance.",
         columns={
             "n": Column("N", count),
-            "z_size": Column("Type I error, z", with_error),
-            "t_size": Column("Type I error, t", with_error),
-            "z_power": Column("Power, z", with_error),
-            "t_power": Column("Power, t", with_error),
+            "z_size": Column("Type I error, z, simulated", with_error),
+            "t_size": Column("Type I error, t, simulated", with_error),
+            "z_power": Column("Power, z, simulated", with_error),
+            "t_power": Column("Power, t, simulated", with_error),
         },
         rows=[
             {"n": n, "z_size": z.size, "t_size": t.size, "z_power": z.power, "t_power": t.power}

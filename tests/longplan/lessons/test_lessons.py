@@ -119,9 +119,10 @@ def test_the_refusal_gives_the_ceiling_that_the_lesson_quotes():
 def test_all_lessons_as_markdown(course):
     path = Path(course.output)
     text = path.read_text(encoding="utf-8")
-    assert re.findall(r"(?m)^## \d\. (.*)", text) == [topic.title for topic in TOPICS]
+    assert re.findall(r"(?m)^## \d+\. (.*)", text) == [topic.title for topic in TOPICS]
     images = re.findall(r"\]\((lessons-figures/.*?)\)", text)
-    assert len(images) == 8
+    assert len(images) == len(TOPICS)
+    assert re.findall(r"\]\(#(.*?)\)", text)[:2] == ["1-the-wald-statistic", "2-where-n--1-comes-from"]
     assert all((path.parent / image).read_bytes().startswith(b"\x89PNG") for image in images)
 
 
