@@ -3,7 +3,6 @@
 import io
 import zipfile
 from collections.abc import Sequence
-from itertools import zip_longest
 from typing import Any, assert_never
 
 import docx
@@ -30,8 +29,8 @@ from longplan.documents.blocks import (
 from longplan.documents.columns import numeric_columns
 from longplan.figures.style import WIDTH, png
 
-# A table of up to this many rows is kept on one page.
-SHORT_TABLE = 16
+# A table of up to this many rows is kept on one page. A longer one would leave too large a gap before it.
+SHORT_TABLE = 8
 
 
 def _element(tag: str, *children: Any, **attributes: str) -> Any:
@@ -85,6 +84,7 @@ def _new_document(title: str) -> Document:
     document.core_properties.comments = ""
     section = document.sections[0]
     section.left_margin = section.right_margin = Inches((8.5 - WIDTH) / 2)
+    section.top_margin = section.bottom_margin = Inches(0.8)
     footer = section.footer.paragraphs[0]
     footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
     footer._p.append(_element("fldSimple", _element("r"), instr="PAGE"))
@@ -119,6 +119,8 @@ def _add_grid(
     for column, width in zip(grid.columns, _column_widths(rows, headed), strict=True):
         column.width = Inches(width)
     plain, heading = document.styles["Cell"].style_id, document.styles["Cell Heading"].style_id
+    # A long table may break, but not so as to leave a row alone on a page.
+    short, ends = len(rows) <= SHORT_TABLE, (0, 1, len(rows) - 2)
     for index, texts in enumerate(rows):
         row, top, last = grid.add_row(), headed and index == 0, index == len(rows) - 1
         row._tr.get_or_add_trPr().extend([_element("cantSplit"), *([_element("tblHeader")] if top else [])])
@@ -127,9 +129,7 @@ def _add_grid(
             paragraph.add_run(text)
             paragraph._p.style = heading if top or (not headed and position == 0) else plain
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if numeric[position] else None
-            paragraph.paragraph_format.keep_with_next = top or (
-                headed and len(rows) <= SHORT_TABLE and not last
-            )
+            paragraph.paragraph_format.keep_with_next = headed and not last and (short or index in ends)
             if headed:
                 colour = "888888" if top or last else "DDDDDD"
                 sides = ("top", "bottom") if top else ("bottom",)
@@ -210,10 +210,8 @@ def render(blocks: Sequence[Block]) -> bytes:
     """The contents of a .docx file."""
     document = _new_document(next((block.text for block in blocks if isinstance(block, Heading)), ""))
     linked = linked_headings(blocks)
-    for block, following in zip_longest(blocks, blocks[1:]):
+    for block in blocks:
         _add(document, block, linked)
-        if isinstance(block, Paragraph) and isinstance(following, Picture):
-            document.paragraphs[-1].paragraph_format.keep_with_next = True
     archive = io.BytesIO()
     document.save(archive)
     return _undated(archive)

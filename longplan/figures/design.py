@@ -45,7 +45,7 @@ def _people(axes: Axes, group: Group) -> None:
 
 def paths_figure(study: Study, groups: tuple[Group, Group]) -> Figure:
     """Each group's sample paths, with the planned means of both."""
-    figure, panels = style.new_figure(1, 2, height=3.3, sharex=True, sharey=True)
+    figure, panels = style.new_figure(1, 2, sharex=True, sharey=True)
     exposure = exposure_name(study.labels)
     one_moment = study.required_repeats() == 0 and not study.entry.staggered
     for axes, group, (name, _) in zip(panels, groups, _GROUPS, strict=True):
@@ -103,9 +103,7 @@ def _correlations(figure: Figure, axes: Axes, study: Study, spread: Spread) -> N
 
 def covariance_figure(study: Study) -> Figure:
     """The correlation of each pair of visits, and the standard deviation at each. It needs a repeat."""
-    figure, (left, right) = style.new_figure(
-        1, 2, height=3.2, width_ratios=[6, 5], gridspec_kw={"wspace": 0.08}
-    )
+    figure, (left, right) = style.new_figure(1, 2, width_ratios=[6, 5], gridspec_kw={"wspace": 0.08})
     spread, times = Spread.of(study), study.design.visit_times(study.required_repeats())
     time_label = style.wrapped(f"Time since entry ({time_units(study.labels)})", 32)
     style.panel_title(left, "Correlation between visits")

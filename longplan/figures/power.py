@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from simulate.judging.measures import Measure
 
 REPEATS_LABEL = "Visits after baseline, r"
+PREDICTED = "Predicted (all three methods agree)"
+ONE_LINE = 0.01
+LEAST_USEFUL_POWER = 0.3
 _RING: dict[str, Any] = {
     "marker": "o",
     "markersize": 11,
@@ -33,9 +36,11 @@ def plan_figure(plan: Plan) -> Figure:
     return drawers.get(plan.question, size_figure)(plan)
 
 
-def _whole_numbers(axes: Axes) -> None:
+def _whole_numbers(axes: Axes, most: int = 10) -> None:
     axes.xaxis.set_major_locator(
-        MaxNLocator(10 if axes.get_xlim()[1] < 1000 else 6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        MaxNLocator(
+            most if axes.get_xlim()[1] < 1000 else 6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1
+        )
     )
     style.with_commas(axes.xaxis)
 
@@ -44,16 +49,21 @@ def _mark(axes: Axes, x: float, y: float, label: str) -> None:
     axes.plot(x, y, color=style.INK, linestyle="none", label=label, clip_on=False, **_RING)
 
 
-def _curves(plan: Plan, curve: Curve, height: float = 3.6) -> tuple[Figure, Axes]:
-    figure, (axes,) = style.new_figure(height=height)
+def _coincide(curve: Curve) -> bool:
+    """Whether the three predictions would be drawn on top of one another, at any power worth planning for."""
+    powers = (predicted.to_dict().values() for predicted in curve.predicted)
+    return all(max(three) - min(three) < ONE_LINE for three in powers if max(three) >= LEAST_USEFUL_POWER)
+
+
+def _curves(plan: Plan, curve: Curve) -> tuple[Figure, Axes]:
+    figure, (axes,) = style.new_figure()
     axes.set(ylabel="Power", ylim=(0, 1.03))
     style.as_percent(axes.yaxis)
-    for method, look in style.PREDICTIONS.items():
-        # In a large study the three coincide: the solid line is a wide pale band, so that the dashes show.
-        band: dict[str, Any] = (
-            {"zorder": 1.9, "linewidth": 4, "alpha": 0.45} if look.dashes == "solid" else {}
-        )
-        axes.plot(curve.values, curve.power(method), label=PREDICTION_NAMES[method], **look.line | band)
+    if _coincide(curve):
+        axes.plot(curve.values, curve.power(plan.method), label=PREDICTED, **style.SERIES[0].line)
+    else:
+        for method, look in style.PREDICTIONS.items():
+            axes.plot(curve.values, curve.power(method), label=PREDICTION_NAMES[method], **look.line)
     target = plan.asked.analysis.power
     axes.axhline(target, label=f"Target: {percent(target, None)}", **style.REFERENCE)
     return figure, axes
@@ -80,7 +90,7 @@ def size_figure(plan: Plan, simulated: "Mapping[int, Measure] | None" = None) ->
 def repeats_figure(plan: Plan) -> Figure:
     """Power against the number of repeats, at the plan's N."""
     curve = power_by_repeats(plan)
-    figure, axes = _curves(plan, curve, height=3.1)
+    figure, axes = _curves(plan, curve)
     _mark(axes, plan.repeats, plan.power, f"Plan: r = {count(plan.repeats)}")
     axes.set_xlabel(f"{REPEATS_LABEL}, with {count(plan.n)} participants")
     _whole_numbers(axes)
@@ -100,7 +110,7 @@ def effect_figure(plan: Plan) -> Figure:
 
 def optimum_figure(best: Plan) -> Figure:
     """For each number of repeats, the power that the budget buys or the cost of the target; and the N."""
-    figure, (merit, size) = style.new_figure(2, height=4.3, sharex=True, height_ratios=[5, 3])
+    figure, (merit, size) = style.new_figure(1, 2, sharex=True, width_ratios=[3, 2])
     designs = sorted(best.candidates, key=lambda design: design.repeats)
     study, repeats = best.asked, [design.repeats for design in designs]
     budget = study.cost.budget if study.cost else None
@@ -117,7 +127,9 @@ def optimum_figure(best: Plan) -> Figure:
         merit.set_ylabel("Power")
         style.as_percent(merit.yaxis)
         title = f"The power that a budget of {money(budget)} buys"
-    style.panel_title(merit, title + (", in the worst scenario" if best.scenarios else ""))
+    style.panel_title(merit, style.wrapped(title + (", in the worst scenario" if best.scenarios else ""), 42))
+    style.panel_title(size, "The people that it takes" if budget is None else "The people that it pays for")
+    merit.set_xlabel(REPEATS_LABEL)
     merit.plot(repeats, values, label="Best design at each r", **look)
     size.plot(repeats, [design.n for design in designs], **look)
     label = f"Optimum: N = {count(best.n)}, r = {count(best.repeats)}"
@@ -128,7 +140,6 @@ def optimum_figure(best: Plan) -> Figure:
     size.set(xlabel=REPEATS_LABEL, ylabel="Participants, N")
     size.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     style.with_commas(size.yaxis)
-    _whole_numbers(size)
-    figure.align_ylabels()
+    _whole_numbers(size, 6)
     style.legend_below(figure, 3, across=True)
     return figure

@@ -50,7 +50,7 @@ def _estimates_panel(axes: Axes, result: SimulatedPlan) -> None:
 
 def simulation_figure(result: SimulatedPlan) -> Figure:
     """Simulated power beside the three predictions, and the estimates beside their predicted spread."""
-    figure, (power, estimates) = style.new_figure(1, 2, height=3.4, width_ratios=[2, 3])
+    figure, (power, estimates) = style.new_figure(1, 2, width_ratios=[2, 3])
     _power_panel(power, result)
     _estimates_panel(estimates, result)
     style.legend_below(figure, 3, across=True)

@@ -26,6 +26,8 @@ INK, GREY, PALE = "#1A1A1A", "#707070", "#E6E6E6"
 
 FONT = "DejaVu Sans"
 WIDTH = 6.5  # inches: the text width of A4 and of US Letter
+# A figure that does not fit leaves the rest of its page empty, so a report's are no taller than this.
+HEIGHT = 2.8
 DOTS_PER_INCH = 180
 
 # Matplotlib's settings and Python's warning filters are global, and the web page draws from several threads.
@@ -115,7 +117,7 @@ class Chart(Figure):
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, *, width: float = WIDTH, height: float = 3.6, **options: Any
+    rows: int = 1, columns: int = 1, *, width: float = WIDTH, height: float = HEIGHT, **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its panels, row by row. Sizes are in inches; ``options`` go to ``Figure.subplots``."""
     figure = Chart(figsize=(width, height), layout="constrained", facecolor="white")

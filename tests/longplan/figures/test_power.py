@@ -4,7 +4,7 @@ import pytest
 from studies import lung, small
 
 import longplan as lp
-from longplan.figures.power import size_figure
+from longplan.figures.power import PREDICTED, size_figure
 from simulate.judging.measures import share
 
 COSTS = {"cost__first_visit": 80, "cost__ratio": 20, "design__max_repeats": 18, "entry__sd": 10}
@@ -28,13 +28,13 @@ def test_simulated_points_carry_their_intervals():
 
 
 def test_the_axis_reaches_the_n_that_the_target_needs():
-    drawn = lines(lp.power(lung("cs", design__n=200)).plot())["Wald"]
+    drawn = lines(lp.power(lung("cs", design__n=200)).plot())[PREDICTED]
     assert max(drawn) > 918 and 200 in drawn
 
 
 def test_repeats_cross_the_target_at_the_answer():
     drawn = lines(lp.repeats(lung("cs", design__n=1000)).plot())
-    assert drawn["Wald"][5] < 0.9 <= drawn["Wald"][6] == drawn["Plan: r = 6"][6]
+    assert drawn[PREDICTED][5] < 0.9 <= drawn[PREDICTED][6] == drawn["Plan: r = 6"][6]
 
 
 def test_the_effect_is_drawn_in_the_study_s_own_units():
@@ -57,3 +57,7 @@ def test_without_a_budget_the_curve_is_of_cost():
     figure = lp.optimize(lung("rs'", analysis__power=0.8, effect__baseline_mean=3.5, **COSTS)).plot()
     assert min(lines(figure)["Best design at each r"].values()) == pytest.approx(93_696)
     assert figure.axes[0].get_ylabel() == "Cost"
+
+
+def test_predictions_that_coincide_are_one_curve():
+    assert list(lines(lp.sample_size(lung("cs")).plot())) == [PREDICTED, "Target: 90%", "Plan: N = 918"]
