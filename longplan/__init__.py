@@ -44,6 +44,8 @@ _PUBLIC = {
     "longplan.web.serving": ["serve"],
     "longplan.lessons.teaching": ["Lessons", "teach"],
     "longplan.files.study_file": ["load", "study_text"],
+    "planner.study.clusters": ["Clusters"],
+    "planner.study.exposure": ["Covariates", "Exposure"],
     "planner.study.cost": ["Cost"],
     "planner.study.covariance": [
         "Autoregressive",
@@ -94,6 +96,7 @@ if TYPE_CHECKING:
     from planner.errors import InputError as InputError
     from planner.errors import Problem as Problem
     from planner.errors import UnreachableError as UnreachableError
+    from planner.study.clusters import Clusters as Clusters
     from planner.study.cost import Cost as Cost
     from planner.study.covariance import Autoregressive as Autoregressive
     from planner.study.covariance import CompoundSymmetry as CompoundSymmetry
@@ -104,6 +107,8 @@ if TYPE_CHECKING:
     from planner.study.dropout import Dropout as Dropout
     from planner.study.effect import Effect as Effect
     from planner.study.entry import Entry as Entry
+    from planner.study.exposure import Covariates as Covariates
+    from planner.study.exposure import Exposure as Exposure
     from planner.study.settings import Analysis as Analysis
     from planner.study.settings import Labels as Labels
     from planner.study.settings import Simulation as Simulation

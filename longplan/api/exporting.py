@@ -32,7 +32,9 @@ def cohort(study: Study, *, seed: int | None = None, replicate: int = 0) -> "Dat
     -------
     DataFrame
         A row for each measurement made: ``id`` (from 1), ``exposed`` (0 or 1), ``time`` (the age at entry
-        plus the time since) and ``outcome``.
+        plus the time since) and ``outcome``. A group's number (from 0) or a continuous exposure is in
+        ``exposure``, in place of ``exposed``. Any ``covariate_1``, ``covariate_2``, … and ``cluster`` (from
+        1) follow.
 
     Examples
     --------
@@ -49,12 +51,17 @@ def cohort(study: Study, *, seed: int | None = None, replicate: int = 0) -> "Dat
     study = plan_to_simulate(study).study
     check_drawable(study)
     rows = draw_cohort(study, seed, replicate).rows(0)
+    kind = study.exposure_kind
+    name, exposure = kind.exported(rows.values[:, 0], rows.group)
+    covariates = list(zip(study.variables, rows.values.T, strict=True))[len(kind.variables) :]
     frame = pd.DataFrame(
         {
             "id": rows.person + 1,
-            "exposed": rows.exposed.astype(int),
+            name: exposure,
             "time": study.entry.mean + rows.entry + rows.elapsed,
             "outcome": rows.outcome,
+            **{variable.name: values for variable, values in covariates},
+            **({"cluster": rows.cluster + 1} if study.clusters else {}),
         }
     )
     frame.attrs["seed"] = seed

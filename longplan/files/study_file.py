@@ -3,7 +3,7 @@
 import os
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,6 @@ from planner.study.study import Study
 
 # Room for the covariance matrix of daily visits for a year, several times over.
 MAX_BYTES = 10_000_000
-# Written out even at their defaults, since every reader of a plan asks for them.
-_ALWAYS_STATED = {"design": ("prevalence",), "analysis": ("power", "alpha")}
 _COMMENT_COLUMN = 30
 
 
@@ -119,14 +117,19 @@ def study_text(study: Study, *, header: str = "", comments: Mapping[str, str] | 
     lines = _comment_lines(header)
     if study.title:
         lines.append(f"title = {_toml(study.title)}")
+    # Written out even at their defaults, since every reader of a plan asks for them.
+    always = {
+        "design": {"prevalence"} & set(study.exposure.keys_of(study.exposure.kind)),
+        "analysis": {"alpha"} if study.analysis.width else {"power", "alpha"},
+    }
     for name in TABLES:
         if (part := getattr(study, name)) is not None:
-            lines += _table_lines(part, comments or {})
+            lines += _table_lines(part, always.get(name, ()), comments or {})
     return "\n".join(lines).lstrip("\n") + "\n"
 
 
-def _table_lines(part: Table, comments: Mapping[str, str]) -> list[str]:
-    stated = part.to_dict() | {name: getattr(part, name) for name in _ALWAYS_STATED.get(part.table, ())}
+def _table_lines(part: Table, always: Iterable[str], comments: Mapping[str, str]) -> list[str]:
+    stated = part.to_dict() | {name: getattr(part, name) for name in always}
     if not stated and part.table not in comments:
         return []
     meanings = {name: declared.meaning for name, declared in part.declared().items()}

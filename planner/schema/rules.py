@@ -159,6 +159,21 @@ class ListOf(Rule):
         return tuple(self.item.clean(item) for item in value)
 
 
+@dataclass(frozen=True)
+class WordOrList(Rule):
+    word: Choice
+    listed: ListOf
+
+    placeholder = ""
+
+    @property
+    def allowed(self) -> str:
+        return f"{self.word.allowed}, or {self.listed.allowed}"
+
+    def clean(self, value: object) -> str | tuple[Any, ...]:
+        return (self.word if isinstance(value, str) else self.listed).clean(value)
+
+
 SHARE = Number(least=0, below=1, percent=True)
 PROBABILITY = Number(above=0, below=1, percent=True)
 POSITIVE = Number(above=0)

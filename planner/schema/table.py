@@ -91,7 +91,10 @@ class Table:
             cls.__doc__ = "\n".join([inspect.cleandoc(cls.__doc__), "", "Parameters", "-" * 10, *entries])
 
     def __post_init__(self) -> None:
-        if problems := self._fill(dict(vars(self))):
+        given = {
+            name: value for name, value in vars(self).items() if value is not self.declared()[name].default
+        }
+        if problems := self._fill(given):
             raise InputError(problems)
 
     @classmethod
@@ -139,7 +142,15 @@ class Table:
             else:
                 value = declared.default
             object.__setattr__(self, name, value)
+        for name, (source, value) in self.implied().items():
+            if given.get(name) is not None and getattr(self, name) != value:
+                problems.append(self.problem(source, f"stands in place of {self.stated(name)}. Keep one."))
+            object.__setattr__(self, name, value)
         return problems + list(self.conflicts())
+
+    def implied(self) -> dict[str, tuple[str, Any]]:
+        """For each key that another stands in place of: that other key, and the value that it implies."""
+        return {}
 
     def conflicts(self) -> Iterator[Problem]:
         """Problems that lie between keys. A refused value is here its rule's placeholder."""
@@ -166,6 +177,7 @@ class Table:
         return Problem(full, f"{lead}. Give {declared.rule.allowed}: {declared.meaning}.")
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys whose values are not the defaults."""
-        values = {name: getattr(self, name) for name in self.declared()}
+        """The keys whose values are not the defaults, nor implied by others."""
+        implied = self.implied()
+        values = {name: getattr(self, name) for name in self.declared() if name not in implied}
         return {name: plain(v) for name, v in values.items() if v != self.declared()[name].default}

@@ -16,6 +16,7 @@ def visit_counts(parts: Parts) -> dict[str, int]:
         "design.repeats": design.repeats + 1 if isinstance(design.repeats, int) else None,
         "design.times": len(design.times or ()),
         "covariance.matrix": parts.covariance and parts.covariance.visits,
+        "effect.contrast": isinstance(parts.effect.contrast, tuple) and len(parts.effect.contrast),
         "dropout.retention": len(parts.dropout.retention or ()),
     }
     return {name: count for name, count in counts.items() if isinstance(count, int) and count > 0}
@@ -33,12 +34,13 @@ def _schedule_conflicts(parts: Parts) -> Iterator[Problem]:
                 f"{name} is for {count} visits, but {first} makes {visits}, baseline included. "
                 "Make them agree.",
             )
-    if visits == 1 and parts.effect.diverging:
+    if visits <= parts.effect.tested.least_repeats:
         stated = "design.repeats = 0" if first == "design.repeats" else first
         yield Problem(
             first,
             f"{stated} leaves no visit after baseline, and {parts.effect.stated('hypothesis')} compares "
-            'slopes. It needs at least 1 repeat; "cmd" allows 0.',
+            f"{'slopes' if parts.effect.diverging else 'visits'}. It needs at least 1 repeat; "
+            f'"cmd" allows 0.',
         )
 
 
@@ -47,7 +49,11 @@ def conflicts(parts: Parts) -> Iterator[Problem]:
     yield from _schedule_conflicts(parts)
     if design.spacing is not None and not design.given("follow_up", "times"):
         why = "with design.spacing the follow-up is not fixed"
-        if effect.diverging and effect.change_difference is not None and effect.over is None:
+        if (
+            effect.diverging
+            and len(effect.given("change_difference", "unexposed_change")) == 2
+            and effect.over is None
+        ):
             yield effect.missing("over", why)
         if dropout.retention is None and dropout.happens and dropout.by is None:
             yield dropout.missing("by", why)
@@ -62,17 +68,17 @@ def conflicts(parts: Parts) -> Iterator[Problem]:
                 "structure",
                 'conflicts with analysis.fit = "known", which uses the true covariance. Keep one.',
             )
-    if design.allocation == "fixed" and design.n is not None and design.n * design.prevalence > 0:
-        exposed = design.exposed_count(design.n)
-        if exposed in (0, design.n):
-            yield design.problem(
-                "n",
-                f"leaves a group empty under fixed allocation at {design.stated('prevalence')}. Raise it.",
-            )
 
 
 def remarks(parts: Parts) -> Iterator[str]:
-    entry, effect = parts.entry, parts.effect
+    design, entry, effect, clusters = parts.design, parts.entry, parts.effect, parts.clusters
+    yield from parts.exposure.of_kind(design.prevalence).remarks()
+    if clusters and clusters.size and design.n and clusters.people(clusters.number(design.n)) != design.n:
+        count = clusters.number(design.n)
+        yield (
+            f"{design.stated('n')} is no whole number of clusters of {clusters.size:g}, and is taken as "
+            f"{count:,} clusters of {design.n / count:.3g} people on average."
+        )
     if not entry.staggered and entry.correlation != 0:
         yield "entry.correlation has no effect, since entry.sd is 0 and everyone enters together."
     if not entry.staggered and entry.distribution != "normal":
@@ -81,7 +87,9 @@ def remarks(parts: Parts) -> Iterator[str]:
         shape = ", ".join(f"{value:g}" for value in entry.shape_parameters)
         yield f"entry.shape is not given, so the {entry.distribution} entry ages have the shape {shape}."
     if not effect.diverging and effect.change_difference is not None:
-        yield 'effect.change_difference is not used: under "cmd" the two groups change alike.'
+        yield (
+            f'effect.change_difference is not used: under "{effect.hypothesis}" the two groups change alike.'
+        )
     if effect.unexposed_change and effect.over is None and parts.design.span is None:
         yield "effect.unexposed_change is not used, since effect.over does not say what time it spans."
     for name in effect.given("baseline_difference", "unexposed_change", "change_difference"):

@@ -1,7 +1,10 @@
 """What the study costs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
+from planner.errors import Problem
 from planner.schema.rules import POSITIVE
 from planner.schema.table import Table, key
 
@@ -12,8 +15,20 @@ class Cost(Table):
 
     table = "cost"
     first_visit: float = key(POSITIVE, "cost of recruiting one person and measuring them once")
-    ratio: float = key(POSITIVE, "how many times more the first visit costs than a later one")
+    ratio: float = key(POSITIVE, "how many times more the first visit costs than a later one", default=None)
+    later_visit: float | None = key(POSITIVE, "cost of a later visit, in place of the ratio", default=None)
     budget: float | None = key(POSITIVE, "the money available", default=None)
+
+    def implied(self) -> dict[str, tuple[str, Any]]:
+        return (
+            {}
+            if self.later_visit is None
+            else {"ratio": ("later_visit", self.first_visit / self.later_visit)}
+        )
+
+    def conflicts(self) -> Iterator[Problem]:
+        if self.ratio is None:
+            yield self.missing("ratio", "so is cost.later_visit, which can stand in its place")
 
     def per_person(self, later_visits: float) -> float:
         """c₁(1 + later visits / κ), for the expected number of visits after baseline."""

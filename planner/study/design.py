@@ -24,7 +24,7 @@ class Design(Table):
     """The size of the study and its schedule of visits."""
 
     table = "design"
-    n: int | None = key(Whole(2, MAX_PARTICIPANTS), "participants in all, both groups together", default=None)
+    n: int | None = key(Whole(2, MAX_PARTICIPANTS), "participants in all", default=None)
     repeats: int | None = key(Whole(0, MAX_REPEATS), "visits after baseline", default=None)
     spacing: float | None = key(POSITIVE, "time between visits", default=None)
     follow_up: float | None = key(POSITIVE, "time from baseline to the last visit", default=None)
@@ -36,6 +36,9 @@ class Design(Table):
         Choice(("random", "fixed")), "whether the number exposed is left to chance or fixed", default="random"
     )
     max_repeats: int = key(Whole(0, MAX_REPEATS), "the most repeats that a search considers", default=50)
+    max_follow_up: float | None = key(
+        POSITIVE, "with a spacing, the longest follow-up that a search may choose", default=None
+    )
 
     def conflicts(self) -> Iterator[Problem]:
         schedules = self.given("spacing", "follow_up", "times")
@@ -46,6 +49,9 @@ class Design(Table):
             )
         if not schedules and (self.repeats is None or self.repeats > 0):
             yield SCHEDULE_MISSING
+        if self.max_follow_up is not None and schedules and self.spacing is None:
+            complaint = f"bounds a search over visits design.spacing apart, and {self.stated(schedules[0])} "
+            yield self.problem("max_follow_up", complaint + "fixes the follow-up. Keep one of the two.")
         if self.times:
             if self.times[0] != 0 or any(a >= b for a, b in pairwise(self.times)):
                 yield self.problem("times", "is not allowed: the times must start at 0 and increase.")
@@ -60,6 +66,18 @@ class Design(Table):
     def span(self) -> float | None:
         """The length of follow-up, where it does not depend on the number of repeats."""
         return (self.times[-1] or None) if self.times else self.follow_up
+
+    @property
+    def most_repeats(self) -> int:
+        """The most that a search may choose."""
+        if self.max_follow_up is None or self.spacing is None:
+            return self.max_repeats
+        return int(min(self.max_repeats, self.max_follow_up / self.spacing * (1 + 1e-12)))
+
+    @property
+    def bounding_key(self) -> str:
+        """The key that sets `most_repeats`."""
+        return "max_follow_up" if self.most_repeats < self.max_repeats else "max_repeats"
 
     def visit_times(self, repeats: int) -> Floats:
         """Times since entry, shape (repeats + 1,).

@@ -45,7 +45,7 @@ class Dropout(Table):
         return bool(self.fraction or self.exposed_fraction or (self.retention and self.retention[-1] < 1))
 
     def still_in(self, times: Floats, span: float | None) -> Floats:
-        """The share still in at each time, shape (2, visits): the unexposed, then the exposed."""
+        """The share still in at each time, shape (2, visits): the reference group, then any other."""
         if self.retention:
             return np.array([self.retention, self.retention])
         by = self.by or span

@@ -1,24 +1,25 @@
 """The ages at which people enter the study."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from planner.arrays import Floats
 from planner.errors import Problem
-from planner.schema.rules import NOT_NEGATIVE, Choice, ListOf, Number
+from planner.schema.rules import NOT_NEGATIVE, ListOf, Number
 from planner.schema.table import Table, key
-
-DEFAULT_SHAPES = {"lognormal": (0.5,), "beta": (2.0, 2.0)}
-# Beyond this, most of a lognormal's variance lies in ages that no cohort would ever contain.
-MAX_LOGNORMAL_SHAPE = 2.0
+from planner.study.forms import DISTRIBUTIONS, Form, shape_complaints, shape_key
 
 
 @dataclass(frozen=True, kw_only=True)
 class Entry(Table):
-    """The distribution of age at entry, t₀. With ``sd`` 0, time is time in the study."""
+    """The distribution of age at entry, t₀. With ``sd`` 0, time is time in the study.
+
+    It is mean + sd·(ρ·k* + √(1 − ρ²)·a), for the standardised exposure k* and an independent a of this form.
+    """
 
     table = "entry"
     sd: float = key(NOT_NEGATIVE, "standard deviation of age at entry", default=0.0)
@@ -26,41 +27,38 @@ class Entry(Table):
     correlation: float = key(
         Number(above=-1, below=1), "correlation of age at entry with exposure", default=0.0
     )
-    distribution: str = key(
-        Choice(("normal", "uniform", "lognormal", "beta")), "form of the ages in each group", default="normal"
-    )
-    shape: float | tuple[float, ...] | None = key(
-        ListOf(Number(least=0.05, most=1000), 2, single=True),
-        "lognormal: the standard deviation of the logarithm; beta: its two parameters",
-        default=None,
+    distribution: str = key(DISTRIBUTIONS, "form of the ages in each group", default="normal")
+    shape: float | tuple[float, ...] | None = shape_key()
+    range: Sequence[float] | None = key(
+        ListOf(Number(), 2), "the youngest and the oldest age, for ages spread evenly", default=None
     )
 
+    def implied(self) -> dict[str, tuple[str, Any]]:
+        if len(self.range or ()) != 2:
+            return {}
+        youngest, oldest = self.range or ()
+        uniform = {"mean": (youngest + oldest) / 2, "sd": abs(oldest - youngest) / math.sqrt(12)}
+        return {name: ("range", value) for name, value in (uniform | {"distribution": "uniform"}).items()}
+
     def conflicts(self) -> Iterator[Problem]:
-        if not self.shape or not self.distribution:
-            return
-        if self.distribution not in DEFAULT_SHAPES:
+        if self.range and not self.range[0] < self.range[-1]:
             yield self.problem(
-                "shape",
-                f"has no meaning for {self.distribution} ages. Leave it out, or set entry.distribution to "
-                '"lognormal" or "beta".',
+                "range", "is not allowed: give the youngest age, then the oldest, as [40, 70]."
             )
-        elif self.distribution == "lognormal" and (
-            len(self.shape_parameters) > 1 or self.shape_parameters[0] > MAX_LOGNORMAL_SHAPE
-        ):
-            yield self.problem(
-                "shape",
-                f"is not allowed for lognormal ages: it must be one number, at most {MAX_LOGNORMAL_SHAPE:g}.",
-            )
+        for complaint in shape_complaints("entry", "ages", self.distribution, self.shape):
+            yield self.problem("shape", complaint)
 
     @property
     def staggered(self) -> bool:
         return self.sd > 0
 
     @property
+    def form(self) -> Form:
+        return Form.stated(self.distribution, self.shape)
+
+    @property
     def shape_parameters(self) -> tuple[float, ...]:
-        """(σ,) for the lognormal, (a, b) for the beta, and nothing for the others."""
-        shape = self.shape if isinstance(self.shape, tuple) else DEFAULT_SHAPES.get(self.distribution, ())
-        return shape * 2 if self.distribution == "beta" and len(shape) == 1 else shape
+        return self.form.shape
 
     @property
     def within_sd(self) -> float:

@@ -6,24 +6,44 @@ from typing import Any
 
 from planner.errors import InputError, Problem, suggestion
 from planner.schema.rules import Choice, Text
-from planner.schema.table import Table, checked, folded, shown
+from planner.schema.table import Table, checked, folded, shown, standard_name
+from planner.study.clusters import Clusters
 from planner.study.cost import Cost
 from planner.study.covariance import STRUCTURES, Covariance
 from planner.study.design import Design
 from planner.study.dropout import Dropout
 from planner.study.effect import Effect
 from planner.study.entry import Entry
+from planner.study.exposure import Covariates, Exposure
 from planner.study.settings import Analysis, Labels, Simulation
+from planner.study.unsupported import unsupported
 
 TITLE = Text()
 STRUCTURE = Choice(tuple(STRUCTURES))
 TABLES: dict[str, type[Table]] = {
     kind.table: kind
-    for kind in (Design, Entry, Effect, Covariance, Dropout, Cost, Analysis, Simulation, Labels)
+    for kind in (
+        Design,
+        Exposure,
+        Covariates,
+        Clusters,
+        Entry,
+        Effect,
+        Covariance,
+        Dropout,
+        Cost,
+        Analysis,
+        Simulation,
+        Labels,
+    )
 }
+# A study has None for any of these that it leaves out.
+OPTIONAL = (Covariates, Clusters, Cost)
+# Of tables that share a key's name, these are the least likely to be meant.
+_RARER = (Clusters, Covariates, Exposure)
 _HOMES = {
     name: f"It belongs in the [{kind.table}] table."
-    for kind in (*STRUCTURES.values(), *reversed(TABLES.values()))
+    for kind in (*_RARER, *STRUCTURES.values(), *(t for t in reversed(TABLES.values()) if t not in _RARER))
     for name in kind.declared()
 } | {"title": "The title belongs at the top of the file, above the first table."}
 
@@ -33,6 +53,9 @@ class Parts:
     """A study's tables, perhaps with placeholders for bad values, and no covariance if none was named."""
 
     design: Design
+    exposure: Exposure
+    covariates: Covariates | None
+    clusters: Clusters | None
     entry: Entry
     effect: Effect
     covariance: Covariance | None
@@ -82,6 +105,36 @@ def _draft_covariance(values: Mapping[str, Any]) -> tuple[Covariance | None, lis
     return covariance, problems + found
 
 
+def _without_unsupported(given: dict[str, Any]) -> list[Problem]:
+    """Take out of the tables whatever asks for something that longplan does not do."""
+    problems = []
+    for table, held in list(given.items()):
+        if table not in TABLES:
+            if advice := unsupported("", table, held):
+                written = f"[{table}]" if isinstance(held, Mapping) else f"{table} = {shown(held)}"
+                problems.append(Problem(table, f"{written} is not supported: {advice}"))
+                del given[table]
+        elif isinstance(held, Mapping):
+            for written, value in held.items():
+                name = standard_name(written)
+                if name not in TABLES[table].declared() and (advice := unsupported(table, name, value)):
+                    message = f"{table}.{name} = {shown(value)} is not supported: {advice}"
+                    problems.append(Problem(f"{table}.{name}", message))
+                    given[table] = {k: v for k, v in given[table].items() if k != written}
+    return problems
+
+
+def stray_prevalence(design: Design, exposure: Exposure, *, written: bool = False) -> list[Problem]:
+    """``written`` says that the key was given, which its default value does not show."""
+    stated = written or "prevalence" in design.to_dict()
+    if not stated or not exposure.kind or "prevalence" in exposure.keys_of(exposure.kind):
+        return []
+    own = exposure.keys_of(exposure.kind)
+    instead = next(name for name in exposure.declared() if name in own)
+    complaint = f"is for a binary exposure, not {exposure.stated('kind')}. Leave it out: exposure.{instead} "
+    return [design.problem("prevalence", complaint + "says how the exposure varies.")]
+
+
 def draft_parts(values: Mapping[str, Any], kept: Mapping[str, Any]) -> tuple[str, Parts, list[Problem]]:
     """The title, the parts, and every problem that lies within a table. ``kept`` has parts already made."""
     given, problems = folded(values)
@@ -90,6 +143,7 @@ def draft_parts(values: Mapping[str, Any], kept: Mapping[str, Any]) -> tuple[str
         title = checked("title", "" if title is None else title, TITLE)
     except InputError as error:
         problems += error.problems
+    problems += _without_unsupported(given)
     for name, value in list(given.items()):
         if name in TABLES and (value is None or isinstance(value, Mapping)):
             continue
@@ -110,9 +164,11 @@ def draft_parts(values: Mapping[str, Any], kept: Mapping[str, Any]) -> tuple[str
         table = given.get(name) or {}
         if kind is Covariance:
             parts[name], found = _draft_covariance(table)
-        elif kind is Cost and not table:
+        elif kind in OPTIONAL and not table:
             parts[name], found = None, []
         else:
             parts[name], found = kind.draft(table, _HOMES)
         problems += found
+    written = folded(given.get("design") or {})[0].get("prevalence") is not None
+    problems += stray_prevalence(parts["design"], parts["exposure"], written=written)
     return title, Parts(**parts), problems

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from planner.errors import Problem
 from planner.limits import MAX_REPLICATES
-from planner.schema.rules import NOT_NEGATIVE, PROBABILITY, SHARE, Choice, Number, Text, Whole
+from planner.schema.rules import NOT_NEGATIVE, POSITIVE, PROBABILITY, SHARE, Choice, Number, Text, Whole
 from planner.schema.table import Table, key
 from planner.study.covariance import STRUCTURES
 
@@ -24,12 +24,24 @@ class Analysis(Table):
     fit: str = key(
         Choice(("reml", "ml", "known")), "how the covariance is estimated, if at all", default="reml"
     )
-    test: str = key(Choice(("t", "z")), "Satterthwaite's t test, or the z test", default="t")
+    test: str = key(
+        Choice(("t", "z", "kenward-roger")),
+        "Satterthwaite's t test, the z test, or Kenward and Roger's for small samples",
+        default="t",
+    )
     structure: str | None = key(
         Choice(tuple(STRUCTURES)), "the covariance that is fitted, if not the true one", default=None
     )
     standard_error: str = key(
-        Choice(("model", "robust")), "the model's standard error, or a cluster-robust one", default="model"
+        Choice(("model", "robust", "cr2")),
+        "the model's standard error, a robust one, or a robust one for small samples",
+        default="model",
+    )
+    width: float | None = key(
+        POSITIVE, "the expected width of the interval to plan for, in place of a power", default=None
+    )
+    clusters: str = key(
+        Choice(("fitted", "ignored")), "whether the analysis allows for the clusters", default="fitted"
     )
 
     def conflicts(self) -> Iterator[Problem]:
@@ -37,11 +49,21 @@ class Analysis(Table):
             yield self.problem(
                 "power", f"is not allowed: it must be above {self.stated('alpha')}, which chance alone gives."
             )
+        if self.test == "kenward-roger":
+            if self.fit == "ml":
+                yield self.problem("test", f'is built on REML, not {self.stated("fit")}. Use "reml", or "t".')
+            if self.standard_error not in ("model", ""):
+                complaint = f"has its own standard error, and conflicts with {self.stated('standard_error')}."
+                yield self.problem("test", f'{complaint} Use "t" with that one, or leave it out.')
+
+    @property
+    def fits_clusters(self) -> bool:
+        return self.clusters != "ignored"
 
     @property
     def uses_t(self) -> bool:
         """Whether the statistic is referred to a t distribution. A known covariance always means z."""
-        return self.test == "t" and self.fit != "known"
+        return self.test != "z" and self.fit != "known"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,3 +101,6 @@ class Labels(Table):
     outcome: str = key(Text(100), "the outcome and its unit", default="outcome")
     exposure: str = key(Text(100), "the exposure", default="exposure")
     time_unit: str = key(Text(100), "the unit of time, in the plural", default="time units")
+    unexposed: str = key(Text(100), "the name of the reference group", default="unexposed")
+    exposed: str = key(Text(100), "the name of the exposed group", default="exposed")
+    source: str | None = key(Text(2000), "where the assumptions come from, with their caveats", default=None)

@@ -5,18 +5,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.arrays import Bools, Floats, Ints
+from planner.study.mean_model import MeanModel, When
 
 
 @dataclass(frozen=True)
 class Rows:
-    """One cohort with a row for each measurement made, ordered by person and visit. All shapes (rows,)."""
+    """One cohort with a row for each measurement made, ordered by person and visit.
+
+    ``values`` has shape (rows, variables), and the others (rows,). With no groups or clusters, those are 0.
+    """
 
     person: Ints
     visit: Ints
-    exposed: Bools
+    values: Floats
     entry: Floats
     elapsed: Floats
     outcome: Floats
+    group: Ints
+    cluster: Ints
+
+    @property
+    def exposed(self) -> Bools:
+        return self.values[:, 0] > 0
 
 
 @dataclass(frozen=True)
@@ -24,12 +34,13 @@ class Cohorts:
     """A block of cohorts. People are the last axis, so that arithmetic runs along contiguous memory.
 
     A person's time at a visit is ``entry + elapsed``. Everyone is seen at least once. Where ``seen`` is
-    false, ``outcome`` and ``elapsed`` hold finite numbers that mean nothing.
+    false, ``outcome`` holds finite numbers that mean nothing.
 
     Attributes
     ----------
-    exposed
-        Shape (cohorts, people).
+    values
+        Those of the mean model's variables; shape (cohorts, variables, visits, people), with 1 for visits
+        where no variable changes.
     entry
         Entry time, measured from the mean entry time; shape (cohorts, people). None when all enter together.
     elapsed
@@ -38,16 +49,26 @@ class Cohorts:
         Shape (cohorts, visits, people).
     seen
         Which measurements were made; shape (cohorts, visits, people). None when all were.
+    group
+        The exposure's group, from 0; shape (cohorts, people). A fit does not need it.
+    cluster
+        Each person's cluster, rising from 0 and the same in every cohort; shape (people,).
     """
 
-    exposed: Bools
+    values: Floats
     entry: Floats | None
     elapsed: Floats
     outcome: Floats
     seen: Bools | None
+    group: Ints | None = None
+    cluster: Ints | None = None
 
     def __len__(self) -> int:
         return self.outcome.shape[0]
+
+    @property
+    def exposed(self) -> Bools:
+        return self.values[:, 0, 0] > 0
 
     @property
     def visits(self) -> int:
@@ -62,14 +83,25 @@ class Cohorts:
         """Whether everyone shares one schedule."""
         return self.elapsed.ndim == 1
 
+    @property
+    def when(self) -> When:
+        elapsed = self.elapsed[:, None] if self.scheduled else self.elapsed
+        return When(elapsed, 0.0 if self.entry is None else self.entry[:, None], self.seen)
+
+    def design(self, mean: MeanModel) -> Floats:
+        """X at every visit, made or not; shape (cohorts, columns, visits, people)."""
+        return mean.design(self.values, self.when)
+
     def take(self, which: slice | Ints) -> "Cohorts":
         """Some of the cohorts."""
         return Cohorts(
-            self.exposed[which],
+            self.values[which],
             None if self.entry is None else self.entry[which],
             self.elapsed if self.scheduled else self.elapsed[which],
             self.outcome[which],
             None if self.seen is None else self.seen[which],
+            None if self.group is None else self.group[which],
+            self.cluster,
         )
 
     def rows(self, cohort: int) -> Rows:
@@ -78,8 +110,10 @@ class Cohorts:
         return Rows(
             person,
             visit,
-            self.exposed[cohort, person],
+            self.values[cohort].T[person, visit.clip(max=self.values.shape[2] - 1)],
             np.zeros(len(person)) if self.entry is None else self.entry[cohort, person],
             self.elapsed[visit] if self.scheduled else self.elapsed[cohort, visit, person],
             self.outcome[cohort, visit, person],
+            0 * person if self.group is None else self.group[cohort, person],
+            0 * person if self.cluster is None else self.cluster[person],
         )

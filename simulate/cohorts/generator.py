@@ -1,14 +1,20 @@
 """The cohort generator: who is recruited, when they are seen, and every measurement made."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
-from planner.arrays import Bools, Floats, Ints
+from planner.arrays import Floats
+from planner.study.covariance import Covariance
+from planner.study.entry import Entry
+from planner.study.mean_model import LEVEL, SLOPE, Column, MeanModel
 from planner.study.study import Study
 from simulate.cohorts import noise
+from simulate.cohorts.attendance import attendance
 from simulate.cohorts.data import Cohorts
+from simulate.cohorts.people import recruit, recruit_clusters, variables
 
 # The size of a block fixes which random numbers each replicate gets: changing these changes every result.
 _BLOCK_MEASUREMENTS = 700_000
@@ -18,24 +24,39 @@ _BLOCK_REPLICATES = 500
 def block_size(study: Study) -> int:
     """The replicates in a block: enough to spread NumPy's cost per call, few enough to stay in cache."""
     n, visits = study.required_n(), study.required_repeats() + 1
-    return max(1, min(_BLOCK_REPLICATES, _BLOCK_MEASUREMENTS // (n * max(visits, 4))))
+    further = (len(study.variables) - 1) * (visits if study.exposure_kind.changing else 1)
+    return max(1, min(_BLOCK_REPLICATES, _BLOCK_MEASUREMENTS // (n * (max(visits, 4) + further))))
 
 
 def draw_block(study: Study, seed: int, block: int, *, null: bool = False) -> Cohorts:
-    """One block of a seed's cohorts. With ``null``, the same cohorts with the tested effect at 0.
+    """One block of a seed's cohorts. With ``null``, the same cohorts with the tested effect at its margin.
 
     Each block has its own random stream, so it is the same whichever process draws it, and whenever.
     """
     rng = Generator(SFC64(SeedSequence(seed, spawn_key=(block,))))
-    times = study.design.visit_times(study.required_repeats())
-    exposed, last_visit = _recruit(rng, study, block_size(study))
-    entry = _entry_times(rng, study, exposed)
-    elapsed = _visit_times(rng, study, times, exposed.shape)
-    outcome = _residuals(rng, study, elapsed, exposed.shape)
-    level, slope = _own_lines(rng, study, exposed, entry, 0.0 if null else study.required_coefficient())
-    for visit in range(len(times)):
-        outcome[:, visit] += level + slope * (elapsed[visit] if elapsed.ndim == 1 else elapsed[:, visit])
-    return Cohorts(exposed, entry, elapsed, outcome, _attendance(rng, study, exposed, last_visit, outcome))
+    repeats, kind, clusters, settings = (
+        study.required_repeats(),
+        study.exposure_kind,
+        study.clusters,
+        study.simulation,
+    )
+    times, retention = study.design.visit_times(repeats), study.retention(repeats)
+    shape, fixed = (block_size(study), study.required_n()), study.design.allocation == "fixed"
+    if clusters is None:
+        people = recruit(rng, kind, retention, shape, fixed=fixed)
+    else:
+        people = recruit_clusters(rng, kind, retention, shape, clusters, fixed=fixed)
+    shared = people.cluster if clusters and clusters.exposed_whole else None
+    values, standard = variables(rng, kind, study.covariates, times, people, shared)
+    entry = _entry_times(rng, study.entry, standard[:, 0])
+    elapsed = _visit_times(rng, settings.time_scatter, times, shape)
+    errors = noise.errors(rng, settings.errors, (shape[0], len(times), shape[1]))
+    outcome = _residuals(study.resolved_covariance, elapsed, errors)
+    cohorts = Cohorts(values, entry, elapsed, outcome, None, people.group, people.cluster)
+    _add_paths(rng, study, study.effect.margin if null else study.required_coefficient(), cohorts)
+    if repeats == 0 or not (study.dropout.happens or settings.missed_visits):
+        return cohorts
+    return replace(cohorts, seen=attendance(rng, settings, people, outcome))
 
 
 def draw_cohort(study: Study, seed: int, replicate: int, *, null: bool = False) -> Cohorts:
@@ -44,40 +65,18 @@ def draw_cohort(study: Study, seed: int, replicate: int, *, null: bool = False) 
     return draw_block(study, seed, block, null=null).take(slice(place, place + 1))
 
 
-def _recruit(rng: Generator, study: Study, cohorts: int) -> tuple[Bools, Ints]:
-    """Each person's exposure and last visit; shapes (cohorts, people).
-
-    People are exchangeable, so it is enough to draw how many there are of each kind. Listing like with like
-    then spares the fitting engine a sort.
-    """
-    design, n = study.design, study.required_n()
-    if design.allocation == "fixed":
-        exposed = np.full(cohorts, design.exposed_count(n))
-    else:
-        exposed = rng.binomial(n, design.prevalence, cohorts)
-    ends_at = -np.diff(study.retention(study.required_repeats()), append=0.0)
-    counts = np.stack(
-        [rng.multinomial(n - exposed, ends_at[0]), rng.multinomial(exposed, ends_at[1])], axis=2
-    )
-    visit, group = np.indices(counts.shape)[1:]
-    return (
-        np.repeat(group.astype(bool), counts.ravel()).reshape(cohorts, n),
-        np.repeat(visit, counts.ravel()).reshape(cohorts, n),
-    )
-
-
-def _entry_times(rng: Generator, study: Study, exposed: Bools) -> Floats | None:
-    if not study.entry.staggered:
+def _entry_times(rng: Generator, entry: Entry, exposure: Floats) -> Floats | None:
+    """From the standardised exposure; shapes (cohorts, people)."""
+    if not entry.staggered:
         return None
-    entry = noise.ages(rng, study.entry, exposed.shape)
-    entry *= study.entry.within_sd
-    if study.entry.correlation:
-        entry += np.where(exposed, *study.entry.group_means(study.design.prevalence)[::-1])
-    return entry
+    ages = noise.of_form(rng, entry.form, exposure.shape)
+    ages *= entry.within_sd
+    if entry.correlation:
+        ages += entry.correlation * entry.sd * exposure
+    return ages
 
 
-def _visit_times(rng: Generator, study: Study, times: Floats, shape: tuple[int, ...]) -> Floats:
-    scatter = study.simulation.time_scatter
+def _visit_times(rng: Generator, scatter: float, times: Floats, shape: tuple[int, int]) -> Floats:
     if not scatter or len(times) == 1:
         return times
     elapsed = times[:, None] + rng.uniform(-scatter, scatter, (shape[0], len(times), shape[1]))
@@ -85,10 +84,8 @@ def _visit_times(rng: Generator, study: Study, times: Floats, shape: tuple[int, 
     return elapsed
 
 
-def _residuals(rng: Generator, study: Study, elapsed: Floats, shape: tuple[int, ...]) -> Floats:
-    """Errors with the covariance R; shape (cohorts, visits, people)."""
-    covariance = study.resolved_covariance
-    draws = noise.errors(rng, study.simulation.errors, (shape[0], study.required_repeats() + 1, shape[1]))
+def _residuals(covariance: Covariance, elapsed: Floats, draws: Floats) -> Floats:
+    """Independent draws, shape (cohorts, visits, people), given the covariance R."""
     if covariance.white_noise is not None:
         draws *= math.sqrt(covariance.white_noise)
         return draws
@@ -99,64 +96,55 @@ def _residuals(rng: Generator, study: Study, elapsed: Floats, shape: tuple[int, 
     return draws
 
 
-def _own_lines(
-    rng: Generator, study: Study, exposed: Bools, entry: Floats | None, coefficient: float
-) -> tuple[Floats, Floats]:
-    """Each person's expected outcome at entry, and their slope, random effects included."""
-    mean = study.mean_path(coefficient)
-    level = np.where(exposed, mean.intercept + mean.exposed, mean.intercept)
-    slope = np.where(exposed, mean.time + mean.exposed_time, mean.time)
-    (of_level, cross), (_, of_slope) = study.resolved_covariance.random_effects()
+def _mean_lines(
+    mean: MeanModel, beta: Floats, values: Floats
+) -> tuple[Floats, Floats, list[tuple[float, Column]]]:
+    """Xβ as each person's level at the mean entry time and slope, and the terms that are no such line."""
+    lines = {shape: np.zeros((len(values), values.shape[-1])) for shape in (LEVEL, SLOPE)}
+    others = []
+    for coefficient, column in zip(beta.tolist(), mean.columns, strict=True):
+        if not coefficient:
+            continue
+        if column.shape in lines and column.variable is None:
+            lines[column.shape] += coefficient
+        elif column.shape in lines and not mean.changing:
+            lines[column.shape] += coefficient * values[:, column.variable, 0]
+        else:
+            others.append((coefficient, column))
+    return lines[LEVEL], lines[SLOPE], others
+
+
+def _add_random_effects(rng: Generator, effects: Floats, errors: str, level: Floats, slope: Floats) -> None:
+    """Add to each line a random intercept and slope whose covariance is ``effects``."""
+    (of_level, cross), (_, of_slope) = effects
     if of_level > 0:
-        draws = noise.errors(rng, study.simulation.errors, exposed.shape)
+        draws = noise.errors(rng, errors, level.shape)
         level += math.sqrt(of_level) * draws
         if cross:
             slope += cross / math.sqrt(of_level) * draws
             of_slope -= cross**2 / of_level
     if of_slope > 0:
-        slope += math.sqrt(of_slope) * noise.errors(rng, study.simulation.errors, exposed.shape)
-    if entry is not None:
-        level += slope * entry
-        if study.simulation.cohort_effect:
-            level += study.simulation.cohort_effect * exposed * entry
-    return level, slope
+        slope += math.sqrt(of_slope) * noise.errors(rng, errors, level.shape)
 
 
-def _attendance(
-    rng: Generator, study: Study, exposed: Bools, last_visit: Ints, outcome: Floats
-) -> Bools | None:
-    """Which measurements are made; shape (cohorts, visits, people), or None if all are."""
-    settings, visits = study.simulation, outcome.shape[1]
-    if visits == 1 or not (study.dropout.happens or settings.missed_visits):
-        return None
-    attends = np.ones(outcome.shape, bool)
-    if settings.missed_visits:
-        attends[:, 1:] = rng.random(attends[:, 1:].shape) >= settings.missed_visits
-    still_in = last_visit.astype(np.int16)[:, None] >= np.arange(visits, dtype=np.int16)[:, None]
-    if settings.dropout_hazard_ratio != 1:
-        for group in (exposed, ~exposed):
-            _choose_leavers(rng, still_in, group, outcome, attends, math.log(settings.dropout_hazard_ratio))
-    return attends & still_in
-
-
-def _choose_leavers(
-    rng: Generator, still_in: Bools, group: Bools, outcome: Floats, attends: Bools, log_ratio: float
-) -> None:
-    """Rewrite ``still_in`` for one group: as many leave at each visit as before, by their last outcome.
-
-    Those with the largest (log hazard + Gumbel noise) are those who would leave first under proportional
-    hazards. Only outcomes that were measured are used, so the data are missing at random.
-    """
-    latest = outcome[:, 0]
-    for visit in range(1, outcome.shape[1]):
-        at_risk = still_in[:, visit - 1] & group
-        count = np.maximum(at_risk.sum(axis=1, keepdims=True), 1)
-        centred = (latest - np.sum(latest * at_risk, axis=1, keepdims=True) / count) * at_risk
-        sd = np.sqrt(np.sum(centred**2, axis=1, keepdims=True) / count)
-        urge = log_ratio * centred / np.where(sd > 0, sd, 1) + rng.gumbel(size=latest.shape)
-        urge[~at_risk] = np.inf
-        staying = np.sum(still_in[:, visit] & group, axis=1, keepdims=True)
-        stays = np.empty_like(at_risk)
-        np.put_along_axis(stays, urge.argsort(axis=1), np.arange(urge.shape[1]) < staying, axis=1)
-        still_in[:, visit] = np.where(group, stays, still_in[:, visit])
-        latest = np.where(attends[:, visit], outcome[:, visit], latest)
+def _add_paths(rng: Generator, study: Study, coefficient: float, cohorts: Cohorts) -> None:
+    """Add to the outcomes each person's own path: the mean, and their and their cluster's random effects."""
+    repeats, settings, values = cohorts.visits - 1, study.simulation, cohorts.values
+    mean = study.mean_model(repeats)
+    level, slope, others = _mean_lines(mean, study.true_coefficients(repeats, coefficient), values)
+    _add_random_effects(rng, study.resolved_covariance.random_effects(), settings.errors, level, slope)
+    if cohorts.cluster is not None:
+        shared = np.zeros((2, len(cohorts), cohorts.cluster[-1] + 1))
+        _add_random_effects(rng, np.diag(study.cluster_variances), settings.errors, *shared)
+        level += shared[0][:, cohorts.cluster]
+        slope += shared[1][:, cohorts.cluster]
+    if cohorts.entry is not None:
+        level += slope * cohorts.entry
+        if settings.cohort_effect:
+            exposed = values[:, [variable.tested for variable in mean.variables], 0].sum(1)
+            level += settings.cohort_effect * exposed * cohorts.entry
+    when, outcome = cohorts.when, cohorts.outcome
+    for visit in range(cohorts.visits):
+        outcome[:, visit] += level + slope * when.elapsed[..., visit, :]
+    for size, (variable, shape) in others:
+        outcome += size * shape.column(np.ones((1, 1)) if variable is None else values[:, variable], when)

@@ -1,4 +1,4 @@
-"""Random numbers with mean 0 and variance 1, in each form that a study's errors and entry ages can take."""
+"""Random numbers with mean 0 and variance 1, in each form that errors, ages and exposures can take."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from planner.arrays import Floats
-from planner.study.entry import Entry
+from planner.study.forms import Form
 
 # A gamma distribution with skewness 2, and a t distribution with excess kurtosis 6.
 SKEWED_SHAPE = 1.0
@@ -48,14 +48,37 @@ def errors(rng: Generator, form: str, shape: tuple[int, ...]) -> Floats:
     return normal(rng, shape)
 
 
-def ages(rng: Generator, entry: Entry, shape: tuple[int, ...]) -> Floats:
-    """Standardised entry ages of the form that ``entry.distribution`` names."""
-    if entry.distribution == "uniform":
-        return rng.uniform(-math.sqrt(3), math.sqrt(3), shape)
-    if entry.distribution == "lognormal":
-        (sigma,) = entry.shape_parameters
-        return np.expm1(sigma * normal(rng, shape) - sigma**2 / 2) / math.sqrt(math.expm1(sigma**2))
-    if entry.distribution == "beta":
-        a, b = entry.shape_parameters
-        return (rng.beta(a, b, shape) * (a + b) - a) / math.sqrt(a * b / (a + b + 1))
+def of_form(rng: Generator, form: Form, shape: tuple[int, ...]) -> Floats:
+    """Independent entry ages or exposures, standardised."""
+    match form:
+        case "uniform", _:
+            return rng.uniform(-math.sqrt(3), math.sqrt(3), shape)
+        case "lognormal", (sigma,):
+            return np.expm1(sigma * normal(rng, shape) - sigma**2 / 2) / math.sqrt(math.expm1(sigma**2))
+        case "beta", (a, b):
+            return (rng.beta(a, b, shape) * (a + b) - a) / math.sqrt(a * b / (a + b + 1))
+        case "bernoulli", (p,):
+            return ((rng.random(shape) < p) - p) / math.sqrt(p * (1 - p))
     return normal(rng, shape)
+
+
+def histories(
+    rng: Generator, form: Form, correlations: Floats, shape: tuple[int, int], *, memoryless: bool
+) -> Floats:
+    """Standardised values that change between visits: (cohorts, people) -> (cohorts, visits, people).
+
+    They are a Markov chain if ``memoryless``, and otherwise exchangeable. A yes-or-no value is copied from an
+    earlier visit or drawn afresh, which makes exchangeable ones a beta mixture over people (Pólya's urn). An
+    amount is a weighted sum of independent draws, so its form is exact at the first visit only.
+    """
+    fresh = of_form(rng, form, (shape[0], len(correlations), shape[1]))
+    if form.name != "bernoulli":
+        return np.linalg.cholesky(correlations + 1e-14 * np.eye(len(correlations))) @ fresh
+    for visit in range(1, len(correlations)):
+        rho, choices = correlations[visit, visit - 1], 1 if memoryless else visit
+        source = visit - 1 - rng.integers(choices, size=shape)
+        copied = rng.random(shape) < choices * rho / (1 + (choices - 1) * rho)
+        fresh[:, visit] = np.where(
+            copied, np.take_along_axis(fresh, source[:, None], 1)[:, 0], fresh[:, visit]
+        )
+    return fresh

@@ -1,6 +1,9 @@
 """Two engines that fit the same models to the same cohorts."""
 
+from dataclasses import replace
 from importlib import import_module
+
+import numpy as np
 
 from simulate.cohorts.data import Cohorts
 from simulate.fitting.model import Fits, Model, Status
@@ -14,10 +17,14 @@ ENGINES = {"batched": "simulate.fitting.batched", "statsmodels": "simulate.fitti
 def fit(cohorts: Cohorts, model: Model, engine: str = "batched") -> Fits:
     """Fit the model to each cohort of a block."""
     fits: Fits = import_module(ENGINES[engine]).fit(cohorts, model)
-    if model.structure == "matrix" and not model.known:
+    if model.family.unstructured and not model.known:
         # With so few people seen at every visit, the likelihood can rise without limit: there is no maximum
         # for an engine to miss.
         complete = cohorts.people if cohorts.seen is None else cohorts.seen.all(axis=1).sum(axis=1)
-        too_few = complete < cohorts.visits + len(model.columns)
+        too_few = complete < cohorts.visits + len(model.mean.columns)
         fits.status[too_few & (fits.status == Status.FAILED)] = Status.UNANALYSABLE
+    if model.ideal and fits.ideal is None:
+        exact = model.at_truth()
+        known = fits if replace(model, ideal=False) == exact else fit(cohorts, exact, engine)
+        fits = replace(fits, ideal=np.column_stack([known.estimate, known.se**2]))
     return fits

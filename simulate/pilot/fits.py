@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from planner.arrays import Floats
 from planner.limits import SMALLEST_NUMBER
 from planner.study.covariance import STRUCTURES, Covariance
+from planner.study.hypotheses import DivergingLines
+from planner.study.mean_model import Variable
 from simulate.cohorts.data import Cohorts
 from simulate.fitting import Fits, Model, Status, fit
 from simulate.pilot.schedule import significant
@@ -76,8 +78,11 @@ def planned_covariance(
     return STRUCTURES[structure](**rounded)
 
 
+_MEAN = DivergingLines().mean_model([Variable("exposed", tested=True)], 2, staggered=True)
+
+
 def fit_block(cohorts: Cohorts, structure: str, method: str) -> Fits:
-    return fit(cohorts, Model("ldd", structure, method, t_test=False))
+    return fit(cohorts, Model(_MEAN, structure, method, test="z"))
 
 
 def covariance_of(fits: Fits, index: int) -> dict[str, float]:
@@ -89,7 +94,7 @@ def fit_structure(cohort: Cohorts, structure: str, method: str) -> PilotFit | No
     fits = fit_block(cohort, structure, method)
     if not fits.usable[0]:
         return None
-    names = [column.name for column in Model("ldd", structure).columns]
+    names = _MEAN.names
     return PilotFit(
         structure,
         dict(zip(names, fits.coefficients[0].tolist(), strict=True)),

@@ -28,7 +28,9 @@ def pack(data: Observations, timeline: Timeline) -> Cohorts:
         times = np.zeros(outcome.shape)
         times[0, slot, data.person] = timeline.elapsed
     entry = (timeline.entry - timeline.entry.mean())[None] if timeline.staggered else None
-    cohort = Cohorts(data.exposed[None], entry, times, outcome, None if seen.all() else seen)
+    cohort = Cohorts(
+        data.exposed[None, None, None].astype(float), entry, times, outcome, None if seen.all() else seen
+    )
     sizes = matrix_sizes(cohort)
     if (sizes**2).sum() > MAX_MATRIX_CELLS or (sizes**3).sum() > MAX_FACTORISATION:
         raise InputError(
@@ -59,7 +61,7 @@ def resampled(cohort: Cohorts, people: Ints) -> Cohorts:
         return np.ascontiguousarray(np.moveaxis(array[0][..., people], -2, 0))
 
     return Cohorts(
-        pick(cohort.exposed),
+        pick(cohort.values),
         None if cohort.entry is None else pick(cohort.entry),
         cohort.elapsed if cohort.scheduled else pick(cohort.elapsed),
         pick(cohort.outcome),

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from planner.study.hypotheses import HYPOTHESES
+from planner.study.mean_model import Variable
 from simulate.cohorts.data import Cohorts
 from simulate.fitting import Model
 
@@ -24,7 +26,10 @@ def stored_fits():
 
 
 def stored_model(row):
-    return Model(row.cohort.split("/")[0], row.structure, row.fit)
+    hypothesis = HYPOTHESES[row.cohort.split("/")[0]]()
+    return Model(
+        hypothesis.mean_model([Variable("exposed", tested=True)], 2, staggered=True), row.structure, row.fit
+    )
 
 
 def stored_cohort(name):
@@ -35,7 +40,7 @@ def stored_cohort(name):
     seen = outcome.notna().to_numpy()
     scheduled = (elapsed.nunique(axis=1) == 1).all()
     return Cohorts(
-        people.exposed.to_numpy(bool)[None],
+        people.exposed.to_numpy(float)[None, None, None],
         people.entry.to_numpy(float)[None] if people.entry.any() else None,
         elapsed.max(axis=1).to_numpy(float) if scheduled else np.nan_to_num(elapsed.to_numpy(float))[None],
         np.nan_to_num(outcome.to_numpy(float))[None],

@@ -36,6 +36,10 @@ class Covariance(Table, ABC):
     table = "covariance"
     structure: ClassVar[str]
     description: ClassVar[str]
+    # The columns of Z in a mixed model that fits it: 1 or 2, or 0 where it is no mixed model.
+    effects: ClassVar[int] = 0
+    # Whether it is fitted with a parameter for every pair of visits.
+    unstructured: ClassVar[bool] = False
 
     @abstractmethod
     def residual(self, times: Floats) -> Floats:

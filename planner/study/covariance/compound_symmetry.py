@@ -16,6 +16,7 @@ class CompoundSymmetry(Covariance):
 
     structure = "cs"
     description = "compound symmetry"
+    effects = 1
     variance: float = key(POSITIVE, "variance of one measurement")
     correlation: float = key(SHARE, "correlation of two measurements of one person")
 

@@ -21,6 +21,7 @@ class CovarianceMatrix(Covariance):
 
     structure = "matrix"
     description = "unstructured"
+    unstructured = True
     matrix: Sequence[Sequence[float]] = key(
         ListOf(ROW, MAX_REPEATS + 1), "the covariance of the visits, row by row"
     )

@@ -34,6 +34,7 @@ class RandomSlopes(Covariance):
 
     structure = "rs"
     description = "random intercepts and slopes"
+    effects = 2
     variance: float | None = key(POSITIVE, "variance of one measurement at baseline", default=None)
     reliability: float | None = key(SHARE, "share of that variance that lies between people", default=None)
     slope_reliability: float | None = key(

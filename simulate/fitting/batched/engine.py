@@ -147,4 +147,13 @@ def _fit_piece(cohorts: Cohorts, model: Model) -> Fits:
     broken = (found.status <= Status.BOUNDARY) & ~(np.isfinite(log_likelihood) & (errors[:, -1] > 0))
     status = np.select([~analysable, broken], [Status.UNANALYSABLE, Status.FAILED], found.status)
     df = df if model.t_test else np.full(len(cohorts), np.inf)
-    return Fits(coefficients, errors, df, log_likelihood, status.astype(np.int8), parameters).blanked()
+    return Fits(
+        coefficients,
+        errors,
+        df,
+        log_likelihood,
+        status.astype(np.int8),
+        parameters,
+        coefficients[:, -1:],
+        errors[:, -1:, None] ** 2,
+    ).blanked()

@@ -39,7 +39,7 @@ class Units:
             outcome *= cohorts.seen
         entry = None if cohorts.entry is None else cohorts.entry * (1 / self.unit)
         return Cohorts(
-            cohorts.exposed, entry, (cohorts.elapsed - self.centre) / self.unit, outcome, cohorts.seen
+            cohorts.values, entry, (cohorts.elapsed - self.centre) / self.unit, outcome, cohorts.seen
         )
 
     def coefficient_map(self, columns: tuple[Column, ...]) -> Floats:

@@ -58,6 +58,9 @@ def fit(cohorts: Cohorts, model: Model) -> Fits:
         np.array([each.log_likelihood for each in fits]),
         np.array([each.status for each in fits], np.int8),
         {key: np.array([each.covariance.get(key, blank) for each in fits]) for key, blank in blanks.items()},
+        np.array([np.broadcast_to(each.coefficients, columns)[-1:] for each in fits]).reshape(-1, 1),
+        np.array([np.broadcast_to(each.standard_errors, columns)[-1:] for each in fits]).reshape(-1, 1, 1)
+        ** 2,
     )
 
 

@@ -43,7 +43,7 @@ def check(values, changes):
     assert all(study.remarks)
     assert np.isfinite(study.stated_coefficient or 0)
     repeats = 2 if study.stated_repeats is None else study.stated_repeats
-    assert study.retention(repeats).shape == (2, repeats + 1)
+    assert study.retention(repeats).shape == (1 if study.exposure.correlation < 1 else 2, repeats + 1)
     try:
         covariance = study.resolved_covariance
     except InputError as error:

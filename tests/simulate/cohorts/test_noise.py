@@ -37,7 +37,7 @@ def test_errors_have_their_distribution(form, distribution):
     ],
 )
 def test_entry_ages_have_their_distribution(keys, distribution):
-    assert distance(noise.ages(generator(), Entry(sd=1, **keys), (DRAWS,)), distribution) < KOLMOGOROV
+    assert distance(noise.of_form(generator(), Entry(sd=1, **keys).form, (DRAWS,)), distribution) < KOLMOGOROV
 
 
 def test_normal_tails_are_as_heavy_as_they_should_be():

@@ -66,7 +66,7 @@ def test_fits_are_what_explicit_matrices_give_at_the_covariance_reported(structu
     study = lung(structure, hypothesis, analysis__fit=method, **LAYOUTS[layout])
     cohorts, model = cohorts_of(study, 2), Model.of(study)
     fits = fit(cohorts, model)
-    robust = fit(cohorts, Model(**vars(model) | {"robust": True}))
+    robust = fit(cohorts, Model(**vars(model) | {"standard_error": "robust"}))
     covariance = study.resolved_covariance
     if method != "known":
         keys = {key: values[1].tolist() for key, values in fits.covariance.items()}

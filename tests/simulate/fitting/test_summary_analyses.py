@@ -84,7 +84,7 @@ def test_slain_has_the_weights_that_the_paper_gives_under_cs():
     spread = np.linalg.cholesky(rho + (1 - rho) * np.eye(4)) @ np.hstack([np.eye(4), -np.eye(4)])
     # In cohort j the exposed are higher by 1 at visit j, so its estimate is that visit's weight.
     outcome = np.array([np.hstack([spread, spread + shift[:, None]]) for shift in np.eye(4)])
-    cohorts = Cohorts(np.tile(np.arange(16) >= 8, (4, 1)), None, j, outcome, None)
+    cohorts = Cohorts(np.tile(1.0 * (np.arange(16) >= 8), (4, 1, 1, 1)), None, j, outcome, None)
     weights = (12 * j + 6 * rho * r * (2 * j - r - 1)) / (r * (r + 1) * (rho * r * (r - 1) + 2 * (2 * r + 1)))
     np.testing.assert_allclose(slain(People(cohorts, lung("cs").resolved_covariance)).estimate, weights)
 
