@@ -1,23 +1,26 @@
 """The options of `pilot`, checked before any data are read."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from longplan.files.data.cells import text_of
 from longplan.files.data.dates import ORDERS
+from longplan.files.data.exposure import READERS
 from longplan.files.data.grid import HEAD_ROWS
 from longplan.files.data.layout import Layout
 from longplan.files.data.numbers import MARKS
-from longplan.files.data.times import DAYS_IN
+from longplan.files.data.visits import DAYS_IN
 from planner.errors import InputError
 from planner.schema.rules import Choice, ListOf, Number, Rule, Whole
-from planner.schema.table import checked
+from planner.schema.table import checked, shown
 from planner.study.effect import FRACTION, Effect
 from planner.study.settings import Analysis
 from simulate.pilot.fits import CANDIDATES
 from simulate.pilot.limits import MAX_VISITS
 from simulate.pilot.proposal import Wish
+from simulate.pilot.timeline import READINGS
 
 _OPTIONAL_RULES: dict[str, Rule] = {
     "times": ListOf(Number(), MAX_VISITS),
@@ -25,7 +28,10 @@ _OPTIONAL_RULES: dict[str, Rule] = {
     "dates": Choice(ORDERS),
     "decimal": Choice(tuple(MARKS)),
     "header": Whole(0, HEAD_ROWS),
+    "entry": Choice(("auto", *READINGS)),
+    "exposure_kind": Choice(tuple(READERS)),
 }
+_SEVERAL = ("id", "time", "outcome", "exposure", "exposed", "covariates", "missing")
 
 
 def _texts(value: object) -> list[str]:
@@ -36,19 +42,45 @@ def _texts(value: object) -> list[str]:
     return [text_of(item) for item in value] if several else [text_of(value)]  # type: ignore[attr-defined]
 
 
+def _conditions(where: object) -> list[tuple[str, str]]:
+    if isinstance(where, Mapping):
+        return [(text_of(name), text) for name, values in where.items() for text in _texts(values) or [""]]
+    conditions = [text.partition("=") for text in _texts(where)]
+    for name, sign, value in conditions:
+        if not name.strip() or not sign or name[-1] in "!<>":
+            raise InputError(
+                f"--where {shown(name + sign + value)} must be COLUMN=VALUE, as in site=2.", "where"
+            )
+    return [(name.strip(), value.strip()) for name, _, value in conditions]
+
+
+def _visits(visits: object) -> dict[str, float]:
+    """A label may hold commas, so a pair ends only at a comma after its time."""
+    pairs = list(visits.items()) if isinstance(visits, Mapping) else []
+    for text in () if pairs else _texts(visits):
+        if not re.fullmatch(r"(?:[^=]+=[^,=]+(?:,|$))+", text):
+            raise InputError(f"--visits {shown(text)} must be LABEL=TIME,..., as in pre=0,post=12.", "visits")
+        pairs += re.findall(r"([^=]+)=([^,=]+)(?:,|$)", text)
+    times = {text_of(label): checked("visits", time, Number()) for label, time in pairs}
+    if len(times) < len(pairs):
+        raise InputError("--visits has a label twice. Give each label one time.", "visits")
+    return times
+
+
 def checked_layout(**options: Any) -> Layout:
     """The options that describe the data. They have the names of the fields of `Layout`."""
-    if isinstance(options["times"], str):
-        options["times"] = options["times"].replace(",", " ").split()
     given = {name: value for name, value in options.items() if value is not None}
-    for name in ("id", "outcome", "exposure"):
+    if isinstance(given.get("times"), str):
+        given["times"] = given["times"].replace(",", " ").split()
+    for name in ("outcome", "exposure"):
         if not any(_texts(options[name])):
             raise InputError(f"--{name} is missing. Give a column's name, or its number from 1.", name)
+    readers: dict[str, Any] = {"where": _conditions, "visits": _visits, "changing": bool} | dict.fromkeys(
+        _SEVERAL, _texts
+    )
     for name, value in given.items():
-        if name in _OPTIONAL_RULES:
-            given[name] = checked(name, value, _OPTIONAL_RULES[name])
-        else:
-            given[name] = _texts(value) if name in ("time", "outcome", "missing") else text_of(value)
+        rule = _OPTIONAL_RULES.get(name)
+        given[name] = checked(name, value, rule) if rule else readers.get(name, text_of)(value)
     return Layout(**given)
 
 

@@ -139,6 +139,7 @@ class PilotResult(Result):
             },
             "bootstrap": self._found.uncertainty and asdict(self._found.uncertainty),
             "notes": self.notes,
+            "warnings": self._found.warnings,
         }
 
     def _fit(self, name: str) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """From a pilot's data to a study plan."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,6 @@ from simulate.pilot import bootstrap as resampling
 from simulate.pilot.estimates import Estimates, estimate
 from simulate.pilot.limits import MAX_BOOTSTRAP
 from simulate.pilot.proposal import Proposal, Wish, propose
-from simulate.pilot.timeline import READINGS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,12 +31,18 @@ FIGURE_ENDINGS = (".png", ".svg")
 def pilot(
     data: "FilePath | pd.DataFrame",
     *,
-    id: Column,
+    id: Column | Sequence[Column] | None = None,
     outcome: Column | Sequence[Column],
-    exposure: Column,
+    exposure: Column | Sequence[Column],
     time: Column | Sequence[Column] | None = None,
     times: Sequence[float] | str | None = None,
+    visits: Mapping[Any, float] | str | None = None,
     exposed: object = None,
+    exposure_kind: str | None = None,
+    changing: bool = False,
+    covariates: Column | Sequence[Column] | None = None,
+    cluster: Column | None = None,
+    where: Mapping[Any, object] | Sequence[str] | str | None = None,
     entry: str = "auto",
     entry_age: Column | None = None,
     time_unit: str | None = None,
@@ -62,14 +67,25 @@ def pilot(
     Parameters
     ----------
     data
-        A DataFrame, ``"example:pilot"``, or the path of a text, Excel, Stata, SAS or SPSS file.
+        A DataFrame, ``"example:pilot"``, or the path of a text, Excel, Stata, SAS, SPSS, R or Parquet file,
+        which may be compressed or in a zip archive.
     id, outcome, exposure, time
         Columns, by name in any letter case or by number from 1. A wide table has several outcome columns,
-        as a list, a range (``"y0:y12"``) or a pattern (``"y*"``), and ``time`` is then optional.
+        as a list, a range (``"y0:y12"``) or a pattern (``"y*"``), and ``id`` and ``time`` are then optional.
+        Several columns in ``id`` are joined, for ids that start again in each site.
     times
         The times of a wide table's outcome columns, if their names do not give them.
+    visits
+        The time of each label in ``time``, or of each of a wide table's columns: ``"pre=0,post=12"``.
     exposed
-        The exposed level. It is needed unless the levels are 0/1, 1/2, no/yes or false/true.
+        The exposed level, or several. It is needed unless the levels say, as 0/1, no/yes and "placebo" do.
+    exposure_kind, changing
+        "binary", "groups" or "continuous", needed unless there are two levels; and whether the exposure
+        may change between visits.
+    covariates, cluster
+        Columns to adjust for, of numbers or categories; and the column of the clusters that people lie in.
+    where
+        Keep only the rows that have these values: ``"COLUMN=VALUE"``, a list of such, or a mapping.
     entry
         What a late first measurement means: "common" (visits were missed), "staggered" (time is age),
         "first-visit" (each person's time starts there), or "auto" to judge from the data.
@@ -82,7 +98,8 @@ def pilot(
     dates, decimal
         "dmy", "mdy" or "ymd"; and "point" or "comma". They are needed only where the data are ambiguous.
     sheet, header
-        A workbook's sheet; and the header's row, or 0 for none. Both are found if not given.
+        A workbook's sheet, an archive's file or R's data frame; and the header's row, or 0 for none. Both are
+        found if not given.
     fit
         "reml" or "ml".
     structure
@@ -115,7 +132,14 @@ def pilot(
         exposure=exposure,
         time=time,
         times=times,
+        visits=visits,
         exposed=exposed,
+        exposure_kind=exposure_kind,
+        changing=changing,
+        covariates=covariates,
+        cluster=cluster,
+        where=where,
+        entry=entry,
         entry_age=entry_age,
         time_unit=time_unit,
         missing=missing,
@@ -125,7 +149,6 @@ def pilot(
         header=header,
     )
     wish = checked_wish(Wish(), structure=structure, hypothesis=hypothesis, effect=effect, power=power)
-    entry = checked("entry", entry, Choice(("auto", *READINGS)))
     fit = checked("fit", fit, Choice(("reml", "ml")))
     samples = None if bootstrap in (None, 0) else checked("bootstrap", bootstrap, Whole(20, MAX_BOOTSTRAP))
     seed = checked("seed", seed, Simulation.declared()["seed"].rule)
@@ -133,7 +156,7 @@ def pilot(
     _check_outputs(source, output, figure, force)
 
     table = read_pilot(data, layout)
-    estimates = estimate(table.observations, entry=entry, method=fit)
+    estimates = estimate(table.observations, entry=layout.entry, method=fit)
     proposal = propose(estimates, wish, _about(source, table))
     uncertainty, notes = (None, ()) if bootstrap == 0 else _uncertainty(estimates, proposal, samples, seed)
     result = PilotResult(PilotFindings(table, estimates, wish, proposal, uncertainty, notes))

@@ -16,20 +16,50 @@ def _option(flag: str, metavar: str, text: str) -> Any:
 
 def pilot(
     data: Annotated[
-        str, typer.Argument(metavar="DATA", help="A text, Excel, Stata, SAS or SPSS file, or example:pilot.")
+        str,
+        typer.Argument(
+            metavar="DATA", help="A text, Excel, Stata, SAS, SPSS, R or Parquet file, or example:pilot."
+        ),
     ],
-    id: Annotated[str, _option("--id", "COLUMN", "The person. A column is a name, or a number from 1.")],
+    *,
+    id: Annotated[
+        str | None,
+        _option(
+            "--id", "COLUMN", "The person; a wide table needs none. A column is a name, or a number from 1."
+        ),
+    ] = None,
     outcome: Annotated[
         str,
         _option("--outcome", "COLUMN", "The outcome; in a wide table several, as y0,y6 or y0:y12 or 'y*'."),
     ],
-    exposure: Annotated[str, _option("--exposure", "COLUMN", "The exposure, with two levels.")],
+    exposure: Annotated[str, _option("--exposure", "COLUMN", "The exposure.")],
     time: Annotated[str | None, _option("--time", "COLUMN", "Time in the study, age, or dates.")] = None,
     times: Annotated[
         str | None, _option("--times", "T,T,...", "A wide table's times, if not in its columns' names.")
     ] = None,
+    visits: Annotated[
+        str | None, _option("--visits", "LABEL=TIME,...", "The time of each label, as pre=0,post=12.")
+    ] = None,
     exposed: Annotated[
-        str | None, _option("--exposed", "VALUE", "The exposed level, if not obvious.")
+        str | None, _option("--exposed", "VALUE,...", "The exposed level or levels, if not obvious.")
+    ] = None,
+    exposure_kind: Annotated[
+        str | None,
+        _option(
+            "--exposure-kind", "KIND", "binary, groups or continuous. Needed unless there are two levels."
+        ),
+    ] = None,
+    changing: Annotated[
+        bool, typer.Option("--changing", help="The exposure may change between visits.")
+    ] = False,
+    covariates: Annotated[
+        str | None, _option("--covariates", "COLUMN,...", "Adjust for these numbers or categories.")
+    ] = None,
+    cluster: Annotated[
+        str | None, _option("--cluster", "COLUMN", "The school, clinic or family that a person is in.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, _option("--where", "COLUMN=VALUE", "Keep only these rows. May be repeated.")
     ] = None,
     entry: Annotated[
         str,
@@ -44,12 +74,14 @@ def pilot(
     time_unit: Annotated[str | None, _option("--time-unit", "UNIT", "years, months, weeks or days.")] = None,
     missing: Annotated[
         list[str] | None,
-        _option("--missing", "[COLUMN=]VALUE", "A value that means missing, such as -999. May be repeated."),
+        _option(
+            "--missing", "[COLUMN=]VALUE,...", "Values that mean missing, such as -999. May be repeated."
+        ),
     ] = None,
     dates: Annotated[str | None, _option("--dates", "ORDER", "dmy, mdy or ymd, if ambiguous.")] = None,
     decimal: Annotated[str | None, _option("--decimal", "MARK", "point or comma, if ambiguous.")] = None,
     sheet: Annotated[
-        str | None, _option("--sheet", "SHEET", "A workbook's sheet, by name or number.")
+        str | None, _option("--sheet", "SHEET", "A workbook's sheet, an archive's file, or R's data frame.")
     ] = None,
     header: Annotated[int | None, _option("--header", "ROW", "The header's row, or 0 for none.")] = None,
     fit: Annotated[str, _option("--fit", "METHOD", "reml or ml.")] = "reml",

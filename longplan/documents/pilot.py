@@ -107,7 +107,12 @@ class PilotFindings:
     @property
     def remarks(self) -> list[str]:
         missed = missed_visits_note(self.estimates.schedule)
-        return [*self.data.notes, *self.estimates.notes, *missed, *self.bootstrap_notes]
+        return [
+            *(n for n in self.data.notes if n not in self.warnings),
+            *self.estimates.notes,
+            *missed,
+            *self.bootstrap_notes,
+        ]
 
     def effect_warning(self, proposal: Proposal) -> str:
         tested = replace(self.wish, hypothesis=proposal.study.effect.hypothesis).tested

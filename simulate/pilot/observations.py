@@ -1,32 +1,65 @@
 """A pilot's measurements, in an order that does not depend on the file's rows or ids."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from planner.arrays import Bools, Floats, Ints
+from planner.arrays import Floats, Ints
 from planner.errors import InputError
 from simulate.pilot.limits import MAX_VISITS
 
 FEWEST_IN_GROUP = 2
 
 
+class Measured(NamedTuple):
+    """What the exposure is.
+
+    Attributes
+    ----------
+    kind
+        As ``exposure.kind`` in a study.
+    levels
+        Their names, the reference first; none for an amount.
+    compared
+        The number of the one group that is compared with the reference, if the user chose one.
+    """
+
+    kind: str = "binary"
+    levels: tuple[str, ...] = ("0", "1")
+    changing: bool = False
+    compared: int | None = None
+
+    @property
+    def grouped(self) -> bool:
+        """Whether each person stays at one level."""
+        return bool(self.levels) and not self.changing
+
+
+def _ranks(order: Ints) -> Ints:
+    ranks = np.empty(len(order), dtype=np.intp)
+    ranks[order] = np.arange(len(order))
+    return ranks
+
+
 @dataclass(frozen=True)
 class Observations:
-    """Measurements ordered by person and time. Everyone has at least one.
+    """Measurements ordered by cluster, person and time. Everyone has at least one.
 
     Attributes
     ----------
     person, time, outcome
         Shape (rows,).
-    exposed
-        Shape (people,).
-    first_listed
-        The time of each person's first row, even one with no outcome; shape (people,).
+    exposure
+        The amount, or the number of the level; shape (rows,).
+    covariates
+        Columns of numbers by their names, each of shape (rows,).
     entry_age
         In the unit of time, if the data give it; shape (people,).
+    cluster
+        Rising from 0; shape (people,).
     dated
         Whether time is a calendar date.
     """
@@ -34,10 +67,12 @@ class Observations:
     person: Ints
     time: Floats
     outcome: Floats
-    exposed: Bools
-    first_listed: Floats
-    entry_age: Floats | None = None
-    dated: bool = False
+    exposure: Floats
+    measured: Measured
+    covariates: Mapping[str, Floats]
+    entry_age: Floats | None
+    cluster: Ints | None
+    dated: bool
 
     @classmethod
     def gather(
@@ -45,33 +80,56 @@ class Observations:
         person: Ints,
         time: Floats,
         outcome: Floats,
-        exposed: Bools,
+        exposure: Floats,
+        measured: Measured | None = None,
+        covariates: Mapping[str, Floats] | None = None,
         entry_age: Floats | None = None,
+        cluster: Floats | None = None,
         dated: bool = False,
     ) -> Self:
-        """From rows in any order, where NaN marks a visit with no outcome. ``person`` indexes ``exposed``."""
-        first_listed = np.full(len(exposed), np.inf)
-        np.fmin.at(first_listed, person, time)
-        rows = np.flatnonzero(~np.isnan(outcome))
-        rows = rows[np.lexsort((time[rows], person[rows]))]
-        # People are ranked by their data, so that a seed gives one bootstrap however the file was sorted.
-        marks = [np.bincount(person[rows], x[rows], len(exposed)) for x in (outcome, outcome * time, time)]
-        counts = np.bincount(person[rows], minlength=len(exposed))
-        ranked = np.lexsort([*([] if entry_age is None else [entry_age]), *marks[::-1], counts, exposed])
-        ranked = ranked[counts[ranked] > 0]
-        rank = np.zeros(len(exposed), dtype=np.intp)
-        rank[ranked] = np.arange(len(ranked))
-        rows = rows[np.argsort(rank[person[rows]], kind="stable")]
-        ages = None if entry_age is None else entry_age[ranked]
+        """From complete rows in any order. Every array has the shape (rows,)."""
+        if not len(person):
+            raise InputError("No row has an id, a time, an outcome and an exposure.", "outcome")
+        _, person = np.unique(person, return_inverse=True)
+        rows = np.lexsort((time, person))
+        first = rows[np.flatnonzero(np.diff(person[rows], prepend=-1))]
+        # People are ranked by their data, so that a seed gives one result however the file was sorted.
+        marks = [np.bincount(person[rows], x[rows]) for x in (time, outcome * time, outcome)]
+        marks += [np.bincount(person), exposure[first]]
+        clusters = None
+        if cluster is not None:
+            _, own = np.unique(cluster[first], return_inverse=True)
+            totals = np.bincount(own, marks[2]).round(9), np.bincount(own)
+            marks.append(clusters := _ranks(np.lexsort(totals))[own])
+        ranked = np.lexsort([*([] if entry_age is None else [entry_age[first]]), *marks])
+        person = _ranks(ranked)[person]
+        rows = rows[np.argsort(person[rows], kind="stable")]
         data = cls(
-            rank[person[rows]], time[rows], outcome[rows], exposed[ranked], first_listed[ranked], ages, dated
+            person[rows],
+            time[rows],
+            outcome[rows],
+            exposure[rows],
+            measured or Measured(),
+            {name: values[rows] for name, values in (covariates or {}).items()},
+            None if entry_age is None else entry_age[first[ranked]],
+            None if clusters is None else clusters[ranked],
+            dated,
         )
         data._check()
         return data
 
     @property
     def people(self) -> int:
-        return len(self.exposed)
+        return int(self.person[-1]) + 1
+
+    @cached_property
+    def group(self) -> Ints:
+        """Each person's group from 0; all 0 where the exposure makes none."""
+        return (self.exposure[self.first_row] * self.measured.grouped).astype(np.intp)
+
+    @property
+    def exposed(self) -> Ints:
+        return self.group > 0
 
     @cached_property
     def counts(self) -> Ints:
@@ -97,12 +155,10 @@ class Observations:
         return float(np.median(np.diff(self.time)[np.diff(self.person) == 0]))
 
     def _check(self) -> None:
-        if self.people == 0:
-            raise InputError("No row has an id, a time, an outcome and an exposure.", "outcome")
         if self.counts.max() == 1:
             raise InputError(
                 "Nobody is measured twice, so no correlation can be estimated. Check that each of a person's "
-                "rows has their id.",
+                "rows has their id: where it stands on their first row alone, fill it down.",
                 "id",
             )
         if self.counts.max() > MAX_VISITS:
@@ -111,14 +167,24 @@ class Observations:
                 "the ids, or average the measurements over longer periods.",
                 "id",
             )
-        for name, group in (("exposed", self.exposed), ("unexposed", ~self.exposed)):
-            if (repeated := int((self.counts[group] > 1).sum())) < FEWEST_IN_GROUP:
-                found = f"{repeated} of {group.sum()} are" if group.any() else "there is a single group"
-                raise InputError(
-                    f"At least {FEWEST_IN_GROUP} {name} people must be measured twice or more, but {found}.",
-                    "exposure",
-                )
+        self._check_exposure()
         if (self.outcome == self.outcome[self.first_row][self.person]).all():
             raise InputError(
                 "The outcome never changes within a person, so it has no course to fit.", "outcome"
             )
+
+    def _check_exposure(self) -> None:
+        if np.ptp(self.exposure) == 0:
+            raise InputError(
+                "Everyone who is left has the same exposure, so there is a single group.", "exposure"
+            )
+        if self.measured.changing and (self.exposure == self.exposure[self.first_row][self.person]).all():
+            raise InputError("Nobody's exposure changes between visits. Leave out --changing.", "exposure")
+        for number, level in enumerate(self.measured.levels if self.measured.grouped else ()):
+            counts = self.counts[self.group == number]
+            if (repeated := int((counts > 1).sum())) < FEWEST_IN_GROUP:
+                raise InputError(
+                    f"At least {FEWEST_IN_GROUP} people of each group must be measured twice or more, but at "
+                    f"level {level}, {repeated} of {len(counts)} are.",
+                    "exposure",
+                )

@@ -97,19 +97,16 @@ def _common(data: Observations) -> tuple[Floats, str]:
     return np.full(data.people, origin), note
 
 
-def _own_starts(data: Observations) -> Floats:
-    """Each person's first listed visit; or first measured, where the data list every visit for everyone."""
-    return data.first_listed if np.ptp(data.first_listed) > 0 else data.time[data.first_row]
-
-
 def _starts(data: Observations, reading: str) -> tuple[Floats, str]:
     """The time at which each person's follow-up begins, and the reading in words."""
     if reading == "common":
         return _common(data)
     if reading == "first-visit":
         note = "Time was counted from each person's first visit, so entry is common."
-        return _own_starts(data), f"{note} For the other readings, give --entry common or --entry staggered."
-    return _own_starts(data), (
+        return data.time[
+            data.first_row
+        ], f"{note} For the other readings, give --entry common or --entry staggered."
+    return data.time[data.first_row], (
         f"Entry was read as staggered: time is {'the calendar date' if data.dated else 'age'}, and each "
         "person enters at their first visit. If those first measured later only missed visits, give "
         "--entry common; to count time from each person's first visit, give --entry first-visit."

@@ -22,14 +22,14 @@ def frame(people=12, times=(0, 1, 2, 3), *, seed=0, mean=10.0, slope=-0.5, effec
 
 
 def read(data, names=NAMES, **options):
-    return read_pilot(data, checked_layout(**{"times": None} | names | options))
+    return read_pilot(data, checked_layout(**names | options))
 
 
 def rows_of(observations):
     """The data as a sorted list of people, each (exposed, times, outcomes), whatever their ids."""
     splits = observations.first_row[1:]
     times, outcomes = np.split(observations.time, splits), np.split(observations.outcome, splits)
-    people = zip(observations.exposed.tolist(), times, outcomes, strict=True)
+    people = zip(observations.group.tolist(), times, outcomes, strict=True)
     return sorted((exposed, time.tolist(), outcome.tolist()) for exposed, time, outcome in people)
 
 
@@ -38,7 +38,11 @@ def expected_rows(table):
     return sorted((bool(own.group.iloc[0]), own.time.tolist(), own.y.tolist()) for _, own in people)
 
 
-def observations(table, **options):
-    person = table.id.to_numpy() - 1
-    exposed = np.bincount(person, table.group) > 0
-    return Observations.gather(person, table.time.to_numpy(), table.y.to_numpy(), exposed, **options)
+def observations(table, entry_age=None, **options):
+    """``entry_age`` has one for each id from 1."""
+    person, time, outcome, exposure = (
+        table.id.to_numpy() - 1,
+        *table[["time", "y", "group"]].to_numpy(float).T,
+    )
+    ages = None if entry_age is None else entry_age[person]
+    return Observations.gather(person, time, outcome, exposure, entry_age=ages, **options)

@@ -1,126 +1,152 @@
-"""The exposure's two levels, and which of them is the exposed."""
+"""The exposure: two levels and which of them is the exposed, several groups, or an amount."""
 
-import re
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from planner.remarks import Caution
 
-from longplan.files.data.cells import EMPTY, folded, text_of
-from longplan.files.data.numbers import number_in
+from longplan.files.data.layout import Layout
+from longplan.files.data.levels import Level, level_named, read_levels, reference_among
+from longplan.files.data.missing_codes import suspicions
+from longplan.files.data.numbers import Notation, read_numbers
 from longplan.files.data.table import Column, listed
-from planner.arrays import Bools, Floats
+from planner.arrays import Floats
+from planner.errors import InputError
+from planner.limits import MAX_GROUPS
 from planner.schema.table import shown
+from simulate.pilot.observations import Measured
 
-# Each pair is (unexposed, exposed).
-OBVIOUS = (
-    ("0", "1"),
-    ("no", "yes"),
-    ("n", "y"),
-    ("false", "true"),
-    ("f", "t"),
-    ("never", "ever"),
-)
-# As in "non-smoker" beside "smoker", and "unexposed" beside "exposed".
-NEGATION = "(?:non|not|no|never|un)[-_ ]?"
+# With more different values than this, a column is not described level by level.
+MOST_LEVELS = 20
 
 
-def _key(cell: object) -> str:
-    """A level in the form in which 1, "1.0" and "1,0" are alike, and so are "Yes" and "yes"."""
-    text = folded(cell)
-    number = number_in(text.replace(",", "."), ".")
-    return text if number is None else text_of(number)
-
-
-@dataclass(frozen=True)
-class Level:
-    """``label`` is the value label that the file gives the code, if any."""
-
-    code: str
-    label: str
-    rows: Bools
-
-    def __str__(self) -> str:
-        return f"{self.code} ({self.label})" if self.label else self.code
-
-
-@dataclass(frozen=True)
-class Exposure:
-    """``values`` is 1, 0 or NaN for each row."""
+class Exposure(NamedTuple):
+    """``values`` has, for each row, the amount or the group's number from 0; NaN where it is missing."""
 
     values: Floats
-    unexposed: str
-    exposed: str
-    note: str
+    measured: Measured
+    notes: Sequence[str]
 
 
-def _levels(column: Column) -> list[Level]:
-    codes, values = column.distinct()
-    spellings: dict[str, list[int]] = {}
-    for index, value in enumerate(values):
-        if (key := _key(value)) not in EMPTY:
-            spellings.setdefault(key, []).append(index)
-    if len(spellings) > 20:
-        raise column.refusal(
-            f"has {len(spellings):,} different values, and needs two levels. It begins "
-            f"{column.quoted(np.unique(codes, return_index=True)[1][:3])}. Divide the people into two groups."
+def _too_many(column: Column, levels: list[Level], places: Floats, need: str) -> InputError:
+    amounts = "For an amount, give --exposure-kind continuous. " * all(lv.number is not None for lv in levels)
+    if len(levels) > MOST_LEVELS:
+        firsts = np.sort(np.unique(places, return_index=True)[1])[:3]
+        return column.refusal(
+            f"has {len(levels):,} different values, and needs {need}. It begins {column.quoted(firsts)}. "
+            f"{amounts or 'Divide the people into groups.'}".strip()
         )
-    names = [text_of(values[indices[0]]) for indices in spellings.values()]
-    return [
-        Level(name, column.labels.get(name, ""), np.isin(codes, indices))
-        for name, indices in zip(names, spellings.values(), strict=True)
-    ]
+    rarest = sorted(range(len(levels)), key=lambda place: (places == place).sum())
+    where = "; ".join(
+        f"{shown(str(levels[place]))} on {column.where(places == place)}" for place in rarest[:5]
+    )
+    groups = "To compare them all, give --exposure-kind groups. " * (len(levels) <= MAX_GROUPS)
+    return column.refusal(
+        f"has {len(levels)} levels, and needs {need}: {where}. {groups}{amounts}To count several as exposed, "
+        f"list them in --exposed. To leave one out, give --missing "
+        f"{shown(f'{column.name}={levels[rarest[0]].code}')}."
+    )
 
 
-def _two_levels(column: Column) -> list[Level]:
-    levels = _levels(column)
-    if len(levels) > 2:
-        rarest_first = sorted(levels, key=lambda level: level.rows.sum())
-        where = "; ".join(f"{shown(str(level))} on {column.where(level.rows)}" for level in rarest_first[:5])
-        raise column.refusal(
-            f"has {len(levels)} levels, and needs two: {where}. Merge or remove levels, or leave one out "
-            f"with --missing {shown(f'{column.name}={rarest_first[0].code}')}."
-        )
+def _several_levels(column: Column) -> tuple[list[Level], Floats]:
+    levels, places = read_levels(column)
     if len(levels) < 2:
-        held = f"is {shown(str(levels[0]))} on {column.where(levels[0].rows)}" if levels else "is empty"
+        held = f"is {shown(str(levels[0]))} on {column.where(places == 0)}" if levels else "is empty"
         raise column.refusal(
             f"{held}, so there is a single group. The pilot needs exposed and unexposed people."
         )
-    return sorted(levels, key=lambda level: _key(level.code))
+    return levels, places
 
 
-def _obvious(levels: list[Level]) -> Level | None:
-    # Labels come before codes, since 1 = yes with 2 = no is a common coding.
-    for names in ([_key(level.label) for level in levels], [_key(level.code) for level in levels]):
-        for pair in OBVIOUS:
-            if set(pair) == set(names):
-                return levels[names.index(pair[1])]
-        for level, name, other in zip(levels, names, names[::-1], strict=True):
-            if name and re.fullmatch(NEGATION + re.escape(name), other):
-                return level
-    return None
+def _stated(column: Column, levels: list[Level], texts: Sequence[str]) -> list[int]:
+    """The places of the levels that --exposed names. A text with commas is a list, unless it is a level."""
+    names = [
+        name
+        for text in texts
+        for name in ([text] if level_named(levels, text) is not None else text.split(","))
+    ]
+    places = {name: level_named(levels, name) for name in names}
+    if unknown := [shown(name) for name, place in places.items() if place is None]:
+        choices = listed([shown(str(level)) for level in levels], MOST_LEVELS)
+        raise column.refusal(f"has no level {listed(unknown)}. Give --exposed one of {choices}.", "exposed")
+    return sorted({place for place in places.values() if place is not None})
 
 
-def _chosen(column: Column, levels: list[Level], stated: str | None) -> tuple[Level, list[str]]:
-    both = listed([shown(str(level)) for level in levels])
-    if stated is not None:
-        matches = [level for level in levels if _key(level.code) == _key(stated)]
-        matches += [
-            level for level in levels if _key(stated) in (_key(level.label or "\0"), _key(str(level)))
-        ]
-        if not matches:
-            raise column.refusal(f"has no level {shown(stated)}. Give --exposed one of {both}.", "exposed")
-        return matches[0], []
-    if level := _obvious(levels):
-        return level, []
-    if [_key(level.code) for level in levels] == ["1", "2"]:
-        return levels[1], ["The exposure is coded 1 and 2. If 1 means exposed, give --exposed 1."]
-    raise column.refusal(f"has the levels {both}. Say which is the exposed, with --exposed.", "exposed")
+def _binary(column: Column, layout: Layout, _: Notation) -> Exposure:
+    levels, places = _several_levels(column)
+    if len(levels) > (MOST_LEVELS if layout.exposed else 2):
+        raise _too_many(column, levels, places, "two")
+    doubt = ""
+    if layout.exposed:
+        exposed = _stated(column, levels, layout.exposed)
+        if len(exposed) == len(levels):
+            raise column.refusal("has no level but those in --exposed. Leave some as unexposed.", "exposed")
+        if len(levels) - len(exposed) > 1 and layout.exposure_kind is None:
+            doubt = (
+                " Name any level that means unknown with --missing, or confirm with --exposure-kind binary."
+            )
+    elif (reference := reference_among(levels)) is not None:
+        exposed = [1 - reference]
+    elif [level.number for level in levels] == [1, 2]:
+        exposed, doubt = (
+            [1],
+            " The codes do not say which is which: confirm with --exposed 2, or give --exposed 1.",
+        )
+    else:
+        both = listed([shown(str(level)) for level in levels])
+        raise column.refusal(f"has the levels {both}. Say which is the exposed, with --exposed.", "exposed")
+    names = [
+        " or ".join(str(level) for place, level in enumerate(levels) if (place in exposed) == side)
+        for side in (False, True)
+    ]
+    said = f"In {column.title}, {names[1]} was taken as exposed, and {names[0]} as unexposed.{doubt}"
+    values = np.where(np.isnan(places), np.nan, np.isin(places, exposed))
+    return Exposure(
+        values, Measured("binary", tuple(names), layout.changing), [Caution(said) if doubt else said]
+    )
 
 
-def read_exposure(column: Column, stated: str | None) -> Exposure:
-    levels = _two_levels(column)
-    exposed, notes = _chosen(column, levels, stated)
-    unexposed = levels[exposed is levels[0]]
-    values = np.where(exposed.rows, 1.0, np.where(unexposed.rows, 0.0, np.nan))
-    said = f"In {column.title}, {exposed} was taken as exposed, and {unexposed} as unexposed."
-    return Exposure(values, str(unexposed), str(exposed), " ".join([said, *notes]))
+def _groups(column: Column, layout: Layout, _: Notation) -> Exposure:
+    levels, places = _several_levels(column)
+    if len(levels) > MAX_GROUPS:
+        raise _too_many(column, levels, places, f"at most {MAX_GROUPS}")
+    compared = _stated(column, levels, layout.exposed)
+    reference = reference_among(levels) or 0
+    if len(compared) == len(levels) - 1:
+        (reference,) = set(range(len(levels))) - set(compared)
+    elif len(compared) > 1 or reference in compared:
+        raise column.refusal(
+            f"has the reference group {shown(str(levels[reference]))}. With groups, --exposed names "
+            f"one other to "
+            "compare with it, or every group but the reference that you want.",
+            "exposed",
+        )
+    order = [reference, *(place for place in range(len(levels)) if place != reference)]
+    names = tuple(str(levels[place]) for place in order)
+    values = np.append(np.argsort(order), np.nan)[np.nan_to_num(places, nan=-1).astype(int)]
+    compare = order.index(compared[0]) if len(compared) == 1 else None
+    note = (
+        f"In {column.title}, {names[0]} was taken as the reference. For another, list the rest in --exposed."
+    )
+    return Exposure(values, Measured("groups", names, compared=compare), [note])
+
+
+def _continuous(column: Column, layout: Layout, notation: Notation) -> Exposure:
+    if layout.exposed:
+        raise InputError(
+            "--exposed names a level, and a continuous exposure has none. Leave it out.", "exposed"
+        )
+    values = read_numbers([column], notation)
+    return Exposure(values[0], Measured("continuous", (), layout.changing), suspicions([column], values))
+
+
+READERS: dict[str, Callable[[Column, Layout, Notation], Exposure]] = {
+    "binary": _binary,
+    "groups": _groups,
+    "continuous": _continuous,
+}
+
+
+def read_exposure(column: Column, layout: Layout, notation: Notation) -> Exposure:
+    return READERS[layout.exposure_kind or "binary"](column, layout, notation)

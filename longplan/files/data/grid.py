@@ -13,6 +13,7 @@ from itertools import islice
 import numpy as np
 
 from longplan.files.data.cells import folded, is_figure, is_word, text_of
+from longplan.files.data.headers import stacked_names
 from longplan.files.data.table import Body, Table, object_array, places
 from planner.errors import InputError
 
@@ -126,6 +127,36 @@ def _locate(
     return above if fits(above) else None, number
 
 
+def _header_rows(head: list[Numbered], shape: Shape, start: int, above: bool) -> list[Numbered]:
+    """The header on row ``start``, with the rows of headings ``above`` it and of labels or units below."""
+    rows = dict(head)
+    block = [(start, rows[start])]
+
+    def is_words(row: Row) -> bool:
+        cells = [row[j] for j in shape.figures if j < len(row)]
+        return any(map(is_word, cells)) and not any(map(is_figure, cells))
+
+    def completes(row: Row, header: Row) -> bool:
+        """Whether a row names columns that the header leaves blank, as the times under a heading do."""
+        blank = [j for j in shape.figures if j >= len(header) or text_of(header[j]) == ""]
+        untitled = text_of(row[0]) in ("", text_of(header[0]))
+        return bool(blank) and untitled and all(j < len(row) and text_of(row[j]) for j in blank)
+
+    while above and len(block) < HEADER_REACH and (row := rows.get(block[0][0] - 1)):
+        if (
+            sum(text_of(cell) != "" for cell in row) < 2
+            or not is_words(row)
+            or filled_width(row) > shape.width
+        ):
+            break
+        block.insert(0, (block[0][0] - 1, row))
+    for number, row in [(number, row) for number, row in head if number > start][:HEADER_REACH]:
+        if row == rows[start] or not (is_words(row) or (number == start + 1 and completes(row, rows[start]))):
+            break
+        block.append((number, row))
+    return block
+
+
 def _ragged(grid: Grid, width: int, numbers: list[int]) -> InputError:
     remedy = (
         'Write "." for each missing value, and put quotes round text that holds a space.'
@@ -175,7 +206,7 @@ def table_in(grid: Grid, wanted: Collection[str], header_row: int | None) -> Tab
     shape = Shape.of([(number, row) for number, row in head if number > (header_row or 0)])
     if shape.width < 3 or not shape.figures:
         raise InputError(
-            "No table was found in the data. It needs rows of figures in at least 4 columns, separated by "
+            "No table was found in the data. It needs rows of figures in at least 3 columns, separated by "
             "commas, semicolons, tabs, bars or spaces.",
             "data",
         )
@@ -185,13 +216,23 @@ def table_in(grid: Grid, wanted: Collection[str], header_row: int | None) -> Tab
         header, start = dict(head).get(header_row), header_row
         if header is None and header_row > 0:
             raise InputError(f"--header {header_row} points to an empty {grid.row_word}.", "header")
-    names = [""] * shape.width if header is None else _names(header, shape)
-    skipped = [number for number, row in head if number <= start and row is not header]
+    block: list[Numbered] = []
+    if header is not None:
+        # Where any space separates cells, the words of a label would not stand over their own column.
+        spaced = grid.separator == " "
+        block = [(start, header)] if spaced else _header_rows(head, shape, start, header_row is None)
+        start = block[-1][0]
+    names = stacked_names([_names(row, shape) for _, row in block], wanted) if block else [""] * shape.width
+    numbers = [number for number, _ in block]
+    skipped = [number for number, _ in head if number <= start and number not in numbers]
+    notes = [f"Skipped as text above the table: {places(grid.row_word, skipped)}."] if skipped else []
+    if len(block) > 1:
+        notes.append(f"The header takes {places(grid.row_word, numbers)}.")
     return Table(
         names,
         partial(_read, grid, shape, len(names), header, start),
         grid.row_word,
         sample=[cell for row in shape.rows for cell in row],
         separator=grid.separator,
-        notes=[f"Skipped as text above the table: {places(grid.row_word, skipped)}."] if skipped else [],
+        notes=notes,
     )

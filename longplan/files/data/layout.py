@@ -1,27 +1,36 @@
 """What the user says of the data, and the columns that it picks out of a long or a wide table."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
 from longplan.files.data.cells import folded
-from longplan.files.data.table import Column, Table, listed
+from longplan.files.data.table import Table
 from planner.errors import InputError, Problem
-from planner.schema.table import shown
+
+# A column may have one of these roles beside another, as a site may be the cluster and a part of the id.
+SHARED_ROLES = ({"id", "exposure"}, {"id", "cluster"}, {"id", "covariates"}, {"entry_age", "covariates"})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
     """The options of `longplan.pilot` that describe the data, already checked."""
 
-    id: str
     outcome: Sequence[str]
-    exposure: str
+    exposure: Sequence[str]
+    id: Sequence[str] = ()
     time: Sequence[str] = ()
     times: Sequence[float] | None = None
+    visits: Mapping[str, float] = field(default_factory=dict)
+    entry: str = "auto"
     entry_age: str | None = None
-    exposed: str | None = None
+    exposed: Sequence[str] = ()
+    exposure_kind: str | None = None
+    changing: bool = False
+    covariates: Sequence[str] = ()
+    cluster: str | None = None
+    where: Sequence[tuple[str, str]] = ()
     missing: Sequence[str] = ()
     time_unit: str | None = None
     dates: str | None = None
@@ -32,11 +41,14 @@ class Layout:
     @property
     def requests(self) -> dict[str, Sequence[str]]:
         return {
-            "id": [self.id],
+            "id": self.id,
             "time": self.time,
             "outcome": self.outcome,
-            "exposure": [self.exposure],
+            "exposure": self.exposure,
             "entry_age": [] if self.entry_age is None else [self.entry_age],
+            "covariates": self.covariates,
+            "cluster": [] if self.cluster is None else [self.cluster],
+            "where": [name for name, _ in self.where],
         }
 
     @property
@@ -45,6 +57,11 @@ class Layout:
         texts = [text for request in self.requests.values() for text in request]
         pieces = [folded(piece) for text in texts for piece in (text, *re.split("[,:]", text))]
         return {piece for piece in pieces if not re.fullmatch(r"[\d\s,:.-]*", piece)}
+
+    @property
+    def outcome_is_a_span(self) -> bool:
+        """Whether the outcome's columns are given as a range or a pattern, and not one by one."""
+        return any(re.search(r"[:*?]|^\d+-\d+$", text) for text in self.outcome)
 
 
 def _range(table: Table, ends: Sequence[str], option: str) -> list[int]:
@@ -79,7 +96,7 @@ def _indices(table: Table, layout: Layout) -> dict[str, list[int]]:
     problems: list[Problem] = []
     for option, texts in layout.requests.items():
         try:
-            if option in ("time", "outcome"):
+            if option not in ("entry_age", "cluster", "where"):
                 found[option] = [index for text in texts for index in _several(table, text, option)]
             else:
                 found[option] = [table.find(text, option) for text in texts]
@@ -93,8 +110,8 @@ def _indices(table: Table, layout: Layout) -> dict[str, list[int]]:
 def _check_roles(table: Table, found: dict[str, list[int]], layout: Layout) -> None:
     roles: dict[int, str] = {}
     for option, indices in found.items():
-        for index in indices:
-            if index in roles:
+        for index in indices if option != "where" else ():
+            if index in roles and {roles[index], option} not in SHARED_ROLES:
                 both = f"as the {roles[index]} and as the {option}".replace("_", " ")
                 raise InputError(f"Column {table.name(index)} is given {both}. Give it once.", option)
             roles[index] = option
@@ -102,6 +119,17 @@ def _check_roles(table: Table, found: dict[str, list[int]], layout: Layout) -> N
     if times and layout.times is not None:
         raise InputError(
             "--time names columns of times, and --times lists the times. Give only one.", "times"
+        )
+    if layout.visits and (layout.times is not None or times > 1):
+        raise InputError(
+            "--visits gives the times of labels, and the times are already given. Leave it out.", "visits"
+        )
+    if outcomes == 1 and not found["id"]:
+        raise InputError(
+            "--id is missing. Give the column that tells people apart, by its name or its number "
+            "from 1. Only a "
+            "table with one row a person can do without.",
+            "id",
         )
     if outcomes == 1 and not times:
         raise InputError(
@@ -115,37 +143,17 @@ def _check_roles(table: Table, found: dict[str, list[int]], layout: Layout) -> N
             "that everyone shares, give --times instead.",
             "time",
         )
-    names = {folded(table.name(index)): table.name(index) for index, role in roles.items() if role != "id"}
-    for code in layout.missing:
-        if folded(code.rpartition("=")[0]) not in ("", *names):
-            choices = listed(list(names.values()), 12)
-            raise InputError(f"--missing {shown(code)} must name one of the columns {choices}.", "missing")
+    if len(found["exposure"]) != (outcomes if layout.changing else 1):
+        raise InputError(
+            f"--exposure has {len(found['exposure'])} and --outcome has {outcomes} columns. Give "
+            f"one column of "
+            "exposure; or with --changing, one for each of the outcome's.",
+            "exposure",
+        )
 
 
-def columns_of(table: Table, layout: Layout) -> tuple[dict[str, list[Column]], list[str]]:
-    """The columns for each option, and notes on how they were read."""
+def indices_of(table: Table, layout: Layout) -> dict[str, list[int]]:
+    """The places of the columns that each option names."""
     found = _indices(table, layout)
     _check_roles(table, found, layout)
-    wanted = [index for indices in found.values() for index in indices]
-    body = table.read(wanted)
-    cells = dict(zip(wanted, body.cells, strict=True))
-    columns = {
-        option: [
-            Column(
-                table.name(i),
-                cells[i],
-                body.rows,
-                table.row_word,
-                option,
-                table.labels.get(i, {}),
-                named=bool(table.names[i]),
-            )
-            for i in indices
-        ]
-        for option, indices in found.items()
-    }
-    declared = [
-        f"{table.declared_missing[i]} in {table.name(i)}" for i in wanted if i in table.declared_missing
-    ]
-    notes = [f"Read as missing, as the file declares: {listed(declared, 12)}."] if declared else []
-    return columns, [*table.notes, *body.notes, *notes]
+    return found

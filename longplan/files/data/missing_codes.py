@@ -1,15 +1,18 @@
 """Values that stand for "missing": those that the user names, and those that look the part."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+import re
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from planner.remarks import Caution
 
-from longplan.files.data.cells import folded
-from longplan.files.data.numbers import number_in
-from longplan.files.data.table import Column
+from longplan.files.data.cells import EMPTY, folded, text_of
+from longplan.files.data.numbers import meaning
+from longplan.files.data.table import Column, listed
 from planner.arrays import Bools, Floats, Ints
+from planner.errors import InputError
+from planner.schema.table import shown
 
 _POSITIVE = [float(digit * count) for digit in "789" for count in range(2, 9)]
 _POSITIVE += [97, 98, 997, 998, 9997, 9998, 99.9, 99.99, 999.9, 999.99, 9999.9]
@@ -18,28 +21,59 @@ USUAL_CODES = np.array([*_POSITIVE, *(-code for code in _POSITIVE), *range(-9, 0
 WILD = 12
 # A time is astray if it lies beyond all but this share at each end, by so many times their range.
 RARE, ASTRAY = 0.02, 2
+_NO_VALUE = re.compile(
+    r"missing|refus|unknown|declin|unable|skipp|\b(?:dk|n/?a|died|dead|lost)\b|n[o'’]t know|"
+    r"\bnot? (?:answer|appl|ask|assess|avail|collect|data|done|measur|record|respon|tested)"
+)
+Columns = dict[str, list[Column]]
 
 
-def _meaning(cell: object) -> str | float:
-    """A cell in a form in which -999, "-999.0" and "-999,00" are alike."""
-    text = folded(cell)
-    number = number_in(text.replace(",", "."), ".")
-    return text if number is None else number
+def cells_meaning(column: Column, value: str) -> Bools:
+    """The cells that hold a value, or a code that is labelled with it. "" stands for an empty cell."""
+    codes, values = column.distinct()
+    if not value:
+        return np.array([text_of(cell).lower() in EMPTY for cell in values])[codes]
+    wanted = meaning(value)
+    labelled = {code for code, label in column.labels.items() if folded(label) == folded(value)}
+    if column.cells.dtype != object:
+        return np.isin(column.cells, [x for x in (wanted, *map(meaning, labelled)) if isinstance(x, float)])
+    return np.array([meaning(cell) == wanted or text_of(cell) in labelled for cell in values])[codes]
 
 
-def without_codes(column: Column, codes: Sequence[str]) -> tuple[Column, list[str]]:
-    """The column with the user's codes emptied. A code is VALUE, for any column, or COLUMN=VALUE."""
-    pairs = [code.rpartition("=") for code in codes]
-    own = {_meaning(value) for name, _, value in pairs if folded(name) in ("", folded(column.name))}
-    if not own:
-        return column, []
-    places, values = column.distinct()
-    labels = {folded(code): folded(label) for code, label in column.labels.items()}
-    coded = np.array([bool({_meaning(v), labels.get(folded(v))} & own) for v in values])[places]
-    if not coded.any():
-        return column, []
-    cells = np.where(coded, None if column.cells.dtype == object else np.nan, column.cells)  # type: ignore[arg-type]
-    return replace(column, cells=cells), [f"Read as missing in {column.title}: {column.quoted(coded)}."]
+def _codes(text: str, columns: Sequence[Column]) -> Iterator[tuple[str, list[Column]]]:
+    """Each value of one --missing, with its columns. In "a=8,9" both values are a's."""
+    whole = text.rpartition("=")[2]
+    # In "-999,00" the comma is a decimal mark.
+    pieces = re.split(r",(?!0\d)", text)
+    if len(pieces) > 1 and any(whole == text_of(cell) for c in columns for cell in c.distinct()[1]):
+        pieces = [text]
+    name = ""
+    for piece in pieces:
+        name, _, value = piece.rpartition("=") if "=" in piece else (name, "", piece)
+        if not (own := [column for column in columns if folded(name) in ("", folded(column.name))]):
+            choices = listed(list(dict.fromkeys(column.name for column in columns)), 12)
+            raise InputError(f"--missing {shown(text)} must name one of the columns {choices}.", "missing")
+        yield value.strip(), own
+
+
+def without_codes(columns: Columns, texts: Sequence[str]) -> tuple[Columns, list[str]]:
+    """The columns, but for the id, with the user's codes emptied; and notes on what was found."""
+    open_to = [column for option, group in columns.items() if option != "id" for column in group]
+    coded = {id(column): np.zeros(len(column.cells), dtype=bool) for column in open_to}
+    notes: list[str] = []
+    for value, own in (code for text in texts for code in _codes(text, open_to)):
+        found = [cells_meaning(column, value) for column in own]
+        for column, cells in zip(own, found, strict=True):
+            coded[id(column)] |= cells
+        if not np.any(found) and value.lower() not in EMPTY:
+            notes.append(Caution(f"--missing {shown(value)} matches no cell. Check how the data spell it."))
+    notes += [
+        f"Read as missing in {c.title}: {c.quoted(coded[id(c)])}." for c in open_to if coded[id(c)].any()
+    ]
+    return {
+        option: [column.only(~coded[id(column)]) if id(column) in coded else column for column in group]
+        for option, group in columns.items()
+    }, notes
 
 
 def _wild(deviations: Floats) -> Bools:
@@ -76,19 +110,34 @@ def _likely_codes(values: Floats) -> Bools:
     return usual & apart
 
 
-def suspicions(columns: Sequence[Column], values: Floats, wild: Bools) -> list[str]:
+def _labelled_codes(column: Column, values: Floats) -> Bools:
+    """Values whose label says that they are none; or usual codes that are labelled where few values are."""
+    labels = {x: label for code, label in column.labels.items() if isinstance(x := meaning(code), float)}
+    few = len(labels) < len(np.unique(values)) / 2 if labels else False
+    said = [x for x, label in labels.items() if _NO_VALUE.search(folded(label)) or (few and x in USUAL_CODES)]
+    return np.isin(values, said)
+
+
+def suspicions(columns: Sequence[Column], values: Floats, wild: Bools | bool = False) -> list[str]:
     """Warnings of likely codes and of ``wild`` values in one quantity; ``values`` is (columns, rows)."""
-    suspect = _likely_codes(values)
-    warnings = []
+    suspect = _likely_codes(values) | [_labelled_codes(*pair) for pair in zip(columns, values, strict=True)]
+    warnings: list[str] = []
     for column, row, coded, far in zip(columns, values, suspect, wild & ~suspect, strict=True):
-        if coded.any():
+        codes = [f"{code:.10g}" for code in np.unique(row[coded])]
+        if codes:
+            labels = [
+                f" The file labels {c} as {shown(column.labels[c])}." for c in codes if c in column.labels
+            ]
+            # The bare value would also be taken out of the other columns, where it may be real.
             warnings.append(
                 f"In {column.title}, {column.quoted(coded)} may be a code for a missing value, but was used "
-                f"as a number. If it is a code, give --missing={row[coded][0]:.10g}."
+                f"as a number.{''.join(labels)} If it is a code, give "
+                f"--missing={','.join(codes)}, or for this "
+                f"column alone, --missing {shown(column.name + '=' + ','.join(codes))}."
             )
         if far.any():
             warnings.append(
                 f"In {column.title}, far from the other values: {column.quoted(far)}. One mistyped value can "
                 "distort every estimate, so check. If it means a missing value, name it with --missing."
             )
-    return warnings
+    return list(map(Caution, warnings))

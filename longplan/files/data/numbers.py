@@ -8,7 +8,7 @@ from numbers import Real
 
 import numpy as np
 
-from longplan.files.data.cells import NO_NUMBER
+from longplan.files.data.cells import NO_NUMBER, folded
 from longplan.files.data.table import Column, Table
 from planner.arrays import Floats
 from planner.errors import InputError
@@ -34,6 +34,13 @@ def number_in(text: str, mark: str) -> float | None:
         return None
     plain = text.translate(_PLAIN)
     return float(plain.replace(",", "") if mark == "." else plain.replace(".", "").replace(",", "."))
+
+
+def meaning(cell: object) -> str | float:
+    """A cell in a form in which -999, "-999.0" and "-999,00" are alike, and so are "Yes" and "yes"."""
+    text = folded(cell)
+    number = number_in(text.replace(",", "."), ".")
+    return text if number is None else number
 
 
 def _votes(texts: Iterable[str]) -> dict[str, int]:

@@ -1,18 +1,34 @@
 """Who each row belongs to, and what is known once for each person."""
 
+import re
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from planner.remarks import Caution
 
-from longplan.files.data.cells import EMPTY, text_of
+from longplan.files.data.cells import EMPTY, folded, text_of
 from longplan.files.data.table import Column, listed
-from planner.arrays import Floats, Ints
+from planner.arrays import Bools, Floats, Ints
 from planner.schema.table import shown
 
 # A spreadsheet's summary rows are nobody.
 NOBODY = EMPTY | {"total", "totals", "grand total", "sum", "mean", "average", "median"}
+_SUMMARY = re.compile(
+    r"(?<![a-z])(?:(?:sub)?totals?|sum|means?|averages?|avg|medians?|sd|st\.? ?dev|std|sem?|min|max|"
+    r"count|overall)"
+    r"(?![a-z])"
+)
+# An id of another form than this share of the ids is out of place.
+USUAL = 0.8
+
+
+def _essence(name: str) -> tuple[object, ...]:
+    """An id without its case, its punctuation, and the zeros that a number would lose or gain."""
+    parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"[.,]0+$", "", folded(name)))
+    return tuple(part.lstrip("0") for part in parts)
 
 
 @dataclass(frozen=True)
@@ -23,30 +39,84 @@ class People:
     of_row: Ints
 
     @classmethod
-    def named_in(cls, column: Column) -> "People":
-        codes, values = column.distinct()
-        texts = [None if (text := text_of(value)).lower().rstrip(":") in NOBODY else text for value in values]
-        merged, ids = pd.factorize(np.array(texts, dtype=object))
-        return cls(list(ids), merged[codes])
+    def named_in(cls, columns: Sequence[Column]) -> "People":
+        """Several columns, such as a site and a number within it, make one id."""
+        parts = []
+        for column in columns:
+            codes, values = column.distinct()
+            texts = [
+                None if (text := text_of(value)).lower().rstrip(":") in NOBODY else text for value in values
+            ]
+            parts.append((codes, np.array(texts, dtype=object)))
+        if len(parts) > 1:
+            rows = zip(*(texts[codes] for codes, texts in parts), strict=True)
+            joined = [None if None in row else "/".join(row) for row in rows]
+            parts = [(np.arange(len(joined)), np.array(joined, dtype=object))]
+        merged, ids = pd.factorize(parts[0][1])
+        return cls(list(ids), merged[parts[0][0]])
 
-    def lookalikes(self) -> list[str]:
-        """A warning of ids that differ only in case or in zeros that a number would lose."""
+    def take(self, rows: Bools) -> "People":
+        present, of_row = np.unique(self.of_row[rows], return_inverse=True)
+        return People([self.ids[i] for i in present], of_row)
+
+    def summaries(self) -> Bools:
+        """The rows whose id, such as "Mean B", speaks of a summary where the others' do not."""
+        says = np.array([not name.isdigit() and bool(_SUMMARY.search(name.lower())) for name in self.ids])
+        # Among names or initials, Max and SD are people.
+        numbered = np.mean([any(map(str.isdigit, name)) for name in self.ids]) >= USUAL
+        return np.append(says & numbered & (says.mean() <= 1 - USUAL), False)[self.of_row]
+
+    def doubts(self) -> Iterator[str]:
+        """Warnings of ids that look alike, and of the few that are words where the rest are numbered."""
         groups = defaultdict(list)
         for name in self.ids:
-            groups[name.casefold().lstrip("0").removesuffix(".0")].append(name)
-        pairs = [" / ".join(map(shown, group)) for group in groups.values() if len(group) > 1]
-        if not pairs:
-            return []
-        return [f"These ids were taken as different people: {listed(pairs)}. If not, spell them alike."]
+            groups[(name.lstrip("0"),) if name.isdecimal() else _essence(name)].append(name)
+        if pairs := [" / ".join(map(shown, group)) for group in groups.values() if len(group) > 1]:
+            yield Caution(
+                f"These ids were taken as different people: {listed(pairs)}. If not, spell them alike."
+            )
+        plain = np.mean([name.isdecimal() for name in self.ids]) >= USUAL
+        odd = [
+            name
+            for name in self.ids
+            if not re.search(r"\d", name) or (plain and re.search(r"[^\W\d]{3}", name))
+        ]
+        if 0 < len(odd) <= (1 - USUAL) * len(self.ids):
+            yield Caution(
+                f"Unlike the other ids, {listed([shown(name) for name in odd])} may not be people. "
+                f"Delete any row "
+                "that is a summary or a test."
+            )
 
-    def constant(self, column: Column, values: Floats, remedy: str) -> Floats:
-        """Each person's one value, from whichever of their rows give it; NaN where none does."""
-        known = np.flatnonzero(~np.isnan(values))
+    def informative(self, column: Column, measured: Bools) -> Column:
+        """A column of what is fixed for a person. A row with no outcome speaks only where their others are
+        silent.
+        """
+        if measured.all():
+            return column
+        codes, values = column.distinct()
+        filled = np.array([text_of(value).lower() not in EMPTY for value in values])[codes]
+        told = np.bincount(self.of_row, filled & measured) > 0
+        silent = (np.bincount(self.of_row, measured) > 0) & ~told
+        return column.only(measured | silent[self.of_row])
+
+    def firsts(self, values: Floats, order: Ints | None = None) -> tuple[Floats, Ints]:
+        """Each person's first value that is not NaN, going through the rows in ``order``; and its row."""
+        rows = np.arange(len(values)) if order is None else order
+        known = rows[~np.isnan(values[rows])]
         own, first_row = np.full(len(self.ids), np.nan), np.zeros(len(self.ids), dtype=int)
         people, first = np.unique(self.of_row[known], return_index=True)
         own[people], first_row[people] = values[known[first]], known[first]
-        changed = known[values[known] != own[self.of_row[known]]]
-        if changed.size:
+        return own, first_row
+
+    def changes(self, values: Floats) -> Ints:
+        """The rows whose value is not the person's first."""
+        return np.flatnonzero(np.abs(values - self.firsts(values)[0][self.of_row]) > 0)
+
+    def constant(self, column: Column, values: Floats, remedy: str) -> Floats:
+        """Each row's person's one value, from whichever of their rows give it; NaN where none does."""
+        own, first_row = self.firsts(values)
+        if (changed := self.changes(values)).size:
             rows = changed[np.sort(np.unique(self.of_row[changed], return_index=True)[1])]
             cases = [
                 f"id {self.ids[person]} has {column.quoted(np.array([first_row[person], row]))}"
@@ -54,4 +124,4 @@ class People:
             ]
             count = "1 person" if len(rows) == 1 else f"{len(rows):,} people"
             raise column.refusal(f"changes within {count}: {'; '.join(cases)}. {remedy}")
-        return own
+        return own[self.of_row]

@@ -1,27 +1,28 @@
 """Opening the data. A file's first bytes say what it is, since its name may not."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
+from longplan.files.data import parquet, r_files, workbooks
+from longplan.files.data.archives import decompressed, members, too_large
 from longplan.files.data.delimited import text_grid
 from longplan.files.data.grid import table_in
 from longplan.files.data.packages import format_of, frame_table, package_table
+from longplan.files.data.parts import chosen_part
 from longplan.files.data.table import Table
-from longplan.files.data.workbooks import workbook_table
 from longplan.files.decoding import decode
 from planner.errors import InputError
 
 EXAMPLE = "example:pilot"
 EXAMPLE_PATH = Path(__file__).parents[2] / "examples" / "pilot.csv"
 MAX_BYTES = 500_000_000
-WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 OTHER_FILES = {
-    (b"\x1f\x8b", b"\xfd7zXZ", b"BZh9"): "is compressed, or is R's own format. Unpack it, or use write.csv",
-    (b"RDX", b"X\n\0"): "is in R's own format. Save the table with write.csv",
-    (b"PAR1", b"ARROW1"): "is a Parquet or Arrow file. Read it with pandas, and pass the DataFrame",
+    (b"ARROW1", b"FEA1"): "is an Arrow file. Read it with pandas, and pass the DataFrame",
+    (b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd"): "is an archive that longplan cannot open. Unpack it",
     (b"%PDF",): "is a PDF. Give the table as CSV",
 }
 
@@ -35,13 +36,7 @@ def _contents(path: Path) -> bytes:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path} cannot be read: {reason}. Give the path of a data file.", "data") from None
     if max(size, len(data)) > MAX_BYTES:
-        raise InputError(
-            f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB. Keep only the columns that are "
-            "needed, or a random sample of the people.",
-            "data",
-        )
-    if not data:
-        raise InputError(f"{path} is empty. Give a file with the pilot's measurements.", "data")
+        raise too_large(f"{path} is", MAX_BYTES)
     return data
 
 
@@ -61,20 +56,44 @@ def _unused(why: str, **options: object) -> None:
             raise InputError(f"--{name} does not apply, since the data {why}. Leave it out.", name)
 
 
+def _table(data: bytes, name: str, wanted: Collection[str], sheet: str | None, header: int | None) -> Table:
+    """The table in a file's contents, which are neither compressed nor an archive."""
+    if not data:
+        raise InputError(f"{name} is empty. Give a file with the pilot's measurements.", "data")
+    if data.startswith(workbooks.OPENINGS):
+        return workbooks.workbook_table(data, sheet, wanted, header)
+    if data.startswith(r_files.OPENINGS):
+        _unused("are R's", header=header)
+        return chosen_part(r_files.r_tables(data, name), sheet, wanted, "data frame")
+    if data.startswith(parquet.OPENING):
+        _unused("are a Parquet file", sheet=sheet, header=header)
+        return parquet.parquet_table(data, name, MAX_BYTES)
+    if form := format_of(data[:500]):
+        _unused(f"are a {form.program} file", sheet=sheet, header=header)
+        return package_table(data, name, form)
+    if data[257:262] == b"ustar":
+        raise InputError(f"{name} is a tar archive. Unpack it, and give the file inside.", "data")
+    for openings, complaint in OTHER_FILES.items():
+        if data.startswith(openings):
+            raise InputError(f"{name} {complaint}.", "data")
+    _unused("are a text file", sheet=sheet)
+    return table_in(text_grid(decode(data, wanted)), wanted, header)
+
+
 def open_table(data: object, *, wanted: Collection[str], sheet: str | None, header: int | None) -> Table:
     """The table in a file or a DataFrame. ``wanted`` holds folded names that should be in its header."""
     if isinstance(data, pd.DataFrame):
         _unused("are a DataFrame", sheet=sheet, header=header)
         return frame_table(data)
-    path = path_of(data)
-    contents = _contents(path)
-    if contents.startswith(WORKBOOKS):
-        return workbook_table(contents, sheet, wanted, header)
-    if form := format_of(contents[:500]):
-        _unused(f"are a {form.program} file", sheet=sheet, header=header)
-        return package_table(path, form)
-    for openings, complaint in OTHER_FILES.items():
-        if contents.startswith(openings):
-            raise InputError(f"{path} {complaint}.", "data")
-    _unused("are a text file", sheet=sheet)
-    return table_in(text_grid(decode(contents)), wanted, header)
+
+    def opened(name: str, read: Callable[[], bytes], sheet: str | None, limit: int) -> Table:
+        unpacked = decompressed(contents := read(), name, limit)
+        return _table(contents if unpacked is None else unpacked, name, wanted, sheet, header)
+
+    contents = _contents(path := path_of(data))
+    files = members(contents, str(path), MAX_BYTES) or {str(path): lambda: contents}
+    if len(files) == 1:
+        return opened(*files.popitem(), sheet, MAX_BYTES)
+    # An archive's files may be compressed themselves, and then share the limit.
+    parts = {name: partial(opened, name, read, None, MAX_BYTES // len(files)) for name, read in files.items()}
+    return chosen_part(parts, sheet, wanted, "file")

@@ -1,6 +1,6 @@
 """A table from any source, and its columns, which remember where each cell stands in the user's file."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any
@@ -55,6 +55,8 @@ class Column:
         The option that asked for the column, which is the key of any refusal.
     labels
         Value labels, by the text of their code.
+    dated, categorical
+        Whether the file says that its numbers stand for dates, or for categories.
     """
 
     name: str
@@ -64,6 +66,8 @@ class Column:
     option: str = ""
     labels: dict[str, str] = field(default_factory=dict)
     named: bool = True
+    dated: bool = False
+    categorical: bool = False
 
     @property
     def title(self) -> str:
@@ -76,6 +80,14 @@ class Column:
 
     def take(self, which: Bools) -> "Column":
         return replace(self, cells=self.cells[which], rows=self.rows[which])
+
+    def only(self, which: Bools) -> "Column":
+        """The column with its other cells emptied."""
+        if which.all():
+            return self
+        return replace(
+            self, cells=np.where(which, self.cells, None if self.cells.dtype == object else np.nan)
+        )  # type: ignore[arg-type]
 
     def where(self, which: Bools | Ints) -> str:
         return places(self.row_word, self.rows[which])
@@ -110,6 +122,8 @@ class Table:
         Empty strings where there is no header.
     sample
         Some of the first cells, from every column, as evidence of the file's decimal mark.
+    dated, categorical
+        The columns that the file displays or describes as dates, and those that it holds as categories.
     """
 
     names: list[str]
@@ -119,10 +133,21 @@ class Table:
     separator: str = ""
     labels: dict[int, dict[str, str]] = field(default_factory=dict)
     declared_missing: dict[int, str] = field(default_factory=dict)
+    dated: Collection[int] = ()
+    categorical: Collection[int] = ()
     notes: Sequence[str] = ()
 
     def name(self, index: int) -> str:
         return self.names[index] or str(index + 1)
+
+    def column(self, index: int, cells: NDArray[Any], rows: NDArray[Any], option: str) -> Column:
+        about = (
+            self.labels.get(index, {}),
+            bool(self.names[index]),
+            index in self.dated,
+            index in self.categorical,
+        )
+        return Column(self.name(index), cells, rows, self.row_word, option, *about)
 
     def matches(self, wanted: str) -> list[int]:
         """The columns that a name or a number could mean. An exact name comes first, and a number last."""

@@ -1,7 +1,7 @@
-"""The time of each measurement: from numbers, dates, durations, labels, or a wide table's column names."""
+"""The time of each measurement, from a column of numbers, dates, durations or labels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -9,22 +9,20 @@ import numpy as np
 
 from longplan.files.data.cells import NO_NUMBER, folded, text_of
 from longplan.files.data.dates import holds_dates, read_dates
-from longplan.files.data.numbers import Notation, check_numbers, numbers_in_names, numbers_or_infinity
+from longplan.files.data.layout import Layout
+from longplan.files.data.numbered_dates import DAY_NUMBERS, numbered_dates, says_age, says_date
+from longplan.files.data.numbers import Notation, check_numbers, meaning, numbers_or_infinity
 from longplan.files.data.table import Column, listed
-from planner.arrays import Floats
+from longplan.files.data.visits import DAYS_IN, Visits, counts_visits, read_visits, unit_named_in, without_arm
+from planner.arrays import Floats, Ints
 from planner.errors import InputError
+from planner.remarks import Caution
 from planner.schema.table import shown
+from simulate.pilot.limits import MAX_VISITS
 
-DAYS_IN = {"years": 365.25, "months": 365.25 / 12, "weeks": 7.0, "days": 1.0}
-# Excel counts days from 1900, and Stata and SAS from 1960. Excel's years 2000 to 2050 are too high for ages.
-DAY_NUMBERS, RECENT_DAY_NUMBERS = (7_000, 55_000), (36_526, 55_000)
 CALENDAR_YEARS = (1900, 2100)
-REMEDY = (
-    'Time must be all numbers, all dates, or all labels of one pattern such as "Week 4". Name any text that '
-    "means a missing value with --missing."
-)
-_BASELINE = re.compile(r"(?<![a-z])(?:baseline|base|bl)(?![a-z])")
-_UNIT = re.compile(r"(?<![a-z])(year|month|week|day)s?(?![a-z])")
+REMEDY = 'Time must be all numbers, all dates, or all labels of one pattern such as "Week 4".'
+_COUNTER = re.compile(r"visit|wave|occasion|session|round|event|point|^vis|^seq")
 
 
 @dataclass(frozen=True)
@@ -35,118 +33,172 @@ class Times:
     unit: str | None
     dated: bool = False
     notes: Sequence[str] = ()
-    warnings: Sequence[str] = ()
 
 
-def _in_words(values: Sequence[float]) -> str:
-    return listed([f"{value:g}" for value in values], 12)
-
-
-def unit_named_in(names: Sequence[str]) -> str | None:
-    """The one unit of time that some names or labels speak of, as "week" and "age_months" do."""
-    units = {f"{unit}s" for name in names for unit in _UNIT.findall(folded(name))}
-    return units.pop() if len(units) == 1 else None
-
-
-def _times_named(names: Sequence[str]) -> list[float] | None:
-    """The numbers in names of one pattern. One that says "baseline" may stand beside them, for time 0."""
-    if numbers := numbers_in_names(names):
-        return numbers
-    later = [name for name in names if not _BASELINE.search(folded(name))]
-    numbers = numbers_in_names(later) if len(later) == len(names) - 1 else None
-    if not numbers or min(numbers) <= 0:
-        return None
-    known = dict(zip(later, numbers, strict=True))
-    return [known.get(name, 0.0) for name in names]
-
-
-def shared_times(outcomes: Sequence[Column], given: Sequence[float] | None, unit: str | None) -> Times:
-    """The times of a wide table's columns, as given or from their names."""
-    names = [column.name for column in outcomes]
-    times = given if given is not None else _times_named(names) if outcomes[0].named else None
-    if times is None:
-        raise InputError(
-            f"The outcome is in {len(names)} columns, whose times are not in their names. Give a time for "
-            "each, as in --times 0,6,12; or with --time, a column of times for each.",
-            "times",
-        )
-    if len(times) != len(names) or len(set(times)) != len(times):
-        raise InputError(
-            f"The times {_in_words(times)} do not fit the outcome's {len(names)} columns, "
-            f"{listed(names, 12)}. Give --times one time for each column, all different.",
-            "times",
-        )
-    note = f"The times {_in_words(times)} were taken from the columns' names. If wrong, give --times."
-    unit = unit or (unit_named_in(names) if given is None else None)
-    return Times(np.array(times, dtype=float)[:, None], unit, notes=[note] if given is None else [])
-
-
-def _labelled(column: Column, unit: str | None) -> Times | None:
-    """Times from cells that are all durations, or all labels such as "Week 4"."""
-    codes, values = column.distinct()
-    filled = [value for value in values if text_of(value).lower() not in NO_NUMBER]
-    if all(isinstance(value, timedelta) for value in filled):
-        unit, notes = unit or "years", []
-        numbers = [value / timedelta(days=DAYS_IN[unit]) for value in filled]
-    elif found := _times_named(labels := [text_of(value) for value in filled]):
-        numbers, unit = found, unit or unit_named_in(labels)
-        meanings = [f"{shown(label)} is {time:g}" for time, label in sorted(zip(found, labels, strict=True))]
-        notes = [f"Times were taken from their labels: {listed(meanings)}."]
-    else:
-        return None
-    known = dict(zip(filled, numbers, strict=True))
-    return Times(np.array([[known.get(value, np.nan) for value in values]])[:, codes], unit, notes=notes)
-
-
-def _day_numbers(columns: Sequence[Column], values: Floats) -> bool:
-    """Whether numbers are dates that lost their format, and became a program's count of days."""
-    known = values[~np.isnan(values)]
-    low, high = (
-        DAY_NUMBERS if all("date" in folded(column.name) for column in columns) else RECENT_DAY_NUMBERS
+def visits_option(labels: Sequence[str]) -> str:
+    return "--visits " + shown(
+        ",".join(f"{label[:20]}=TIME" for label in labels[:2]) + ",..." * (len(labels) > 2)
     )
-    return bool(known.size and low <= known.min() and known.max() <= high)
 
 
-def _coded(column: Column) -> list[str]:
-    """A warning where the times carry value labels, since 1, 2, 3 may then stand for 0, 6 and 24 months."""
-    meanings = [f"{code} is {shown(label)}" for code, label in column.labels.items()]
-    if len(meanings) < 2:
-        return []
-    return [
-        f"The codes in {column.title} were used as times, and not their labels: {listed(meanings)}. If the "
-        "codes only number the visits, give a column of real times."
-    ]
+def given_times(
+    spellings: Mapping[str, str], given: Mapping[str, float]
+) -> tuple[dict[str, float], list[str]]:
+    """The times that --visits gives to labels, each of which has another spelling; and a word on the rest."""
+    times = {
+        label: time
+        for name, time in given.items()
+        for label, other in spellings.items()
+        if meaning(name) in (meaning(label), without_arm(label), folded(other))
+    }
+    known = {key for label in times for key in (meaning(label), without_arm(label), folded(spellings[label]))}
+    unmatched = [shown(name) for name in given if meaning(name) not in known]
+    return times, [f"In --visits, no measurement has the label {listed(unmatched)}."] if unmatched else []
 
 
-def _dated(days: Floats, unit: str | None, what: str) -> Times:
+def visit_notes(visits: Visits, source: str, unit_given: bool) -> Iterator[str]:
+    labels = sorted(visits.times, key=visits.times.__getitem__)
+    said = f"Times were taken from {source}: "
+    said += listed([f"{shown(label)} is {visits.times[label]:g}" for label in labels], 8)
+    if visits.counted and not unit_given:
+        yield Caution(
+            f"{said}. These may only number the visits. Give the real times, with {visits_option(labels)}."
+        )
+    else:
+        yield f"{said}. If wrong, give --visits."
+
+
+def _check_order(column: Column, codes: Ints, labels: list[str], times: Floats, person: Ints) -> None:
+    """Refuse labels that everyone's rows list in one order, unless that of their times or the alphabet."""
+    known = ~np.isnan(times[codes])
+    codes, person = codes[known], person[known]
+    steps = np.unique((codes[:-1] * len(labels) + codes[1:])[person[1:] == person[:-1]], return_counts=True)
+    pairs = {divmod(int(step), len(labels)): count for step, count in zip(*steps, strict=True)}
+    back = [(a, b) for (a, b), count in pairs.items() if times[b] < times[a] and count > 2]
+    alphabetical = any(all(key(labels[a]) <= key(labels[b]) for a, b in pairs) for key in (str, folded))
+    in_one_order = not any((b, a) in pairs for a, b in pairs) and len(set(codes)) > 2
+    # Where a person's visits are listed twice over, as for two measures, the step back is to the first.
+    back = [(a, b) for a, b in back if times[b] > np.nanmin(times)]
+    if back and in_one_order and not alphabetical and any(times[a] < times[b] for a, b in pairs):
+        a, b = back[0]
+        raise column.refusal(
+            f"lists {shown(labels[b])} after {shown(labels[a])}, but their labels give the times "
+            f"{times[b]:g} "
+            f"and {times[a]:g}. Give each label's time since entry, with {visits_option([labels[b]])}."
+        )
+
+
+def _labelled(column: Column, layout: Layout, person: Ints) -> Times:
+    codes, values = column.distinct()
+    labels = [text_of(value) for value in values]
+    filled = [label for label in dict.fromkeys(labels) if label.lower() not in NO_NUMBER]
+    given, unmatched = given_times(
+        {label: column.labels.get(label, label) for label in filled}, layout.visits
+    )
+    visits = read_visits(filled, layout.time_unit, given)
+    if unread := [label for label in filled if label not in visits.times]:
+        firsts = np.array([np.argmax(codes == labels.index(label)) for label in unread])
+        raise column.refusal(
+            f"has labels whose time cannot be told: {column.quoted(firsts)}. {REMEDY} Give their times, with "
+            f"{visits_option(unread)}; or leave their rows out, with --missing "
+            f"{shown(f'{column.name}={unread[0]}')}. {' '.join(unmatched)}".strip()
+        )
+    times = np.array([visits.times.get(label, np.nan) for label in labels])
+    if not given:
+        _check_order(column, codes, labels, times, person)
+    notes = [*visit_notes(visits, "their labels", bool(layout.time_unit)), *unmatched]
+    return Times(times[codes][None], visits.unit or unit_named_in([column.name]), notes=notes)
+
+
+def _are_labels(column: Column, numbers: Floats) -> bool:
+    """Whether a column with some text holds labels, and not numbers of which a few are mistyped."""
+    if not (text := np.isinf(numbers)).any() or len(set(column.cells[text])) > MAX_VISITS:
+        return False
+    labels = list({text_of(cell) for cell in column.cells[~np.isnan(numbers)]})
+    if 2 * text.sum() > (~np.isnan(numbers)).sum():
+        return True
+    return len(labels) <= MAX_VISITS and len(read_visits(labels, None, {}).times) == len(labels)
+
+
+def _dated(days: Floats, unit: str | None, what: str, sure: bool = True) -> Times:
     unit = unit or "years"
     note = f"Time is {what}, and is counted in {unit}. For another unit, give --time-unit."
-    return Times(days / DAYS_IN[unit], unit, dated=True, notes=[note])
+    doubt = Caution(f"{note} If the numbers are not dates, give a column of the time since entry.")
+    return Times(days / DAYS_IN[unit], unit, dated=True, notes=[note if sure else doubt])
 
 
-def read_times(columns: Sequence[Column], notation: Notation, unit: str | None, order: str | None) -> Times:
-    """The times in one column, or in one for each of a wide table's outcomes."""
-    if any(map(holds_dates, columns)):
-        return _dated(np.array(read_dates(columns, order)), unit, "dates")
-    values = numbers_or_infinity(columns, notation)
-    only_text = len(columns) == 1 and np.isinf(values).any() and not np.isfinite(values).any()
-    if only_text and (times := _labelled(columns[0], unit)):
-        return times
-    for column, row in zip(columns, values, strict=True):
-        check_numbers(column, row, REMEDY)
-    if _day_numbers(columns, values):
-        return _dated(values, unit, "taken to be dates, stored as numbers of days")
-    known = values[~np.isnan(values)]
-    if (
-        unit in (None, "years")
-        and known.size
-        and CALENDAR_YEARS[0] <= known.min() <= known.max() <= CALENDAR_YEARS[1]
-    ):
-        return Times(values, "years", dated=True, notes=["Time was taken to be the calendar year."])
-    named, warnings = unit_named_in([column.name for column in columns]), _coded(columns[0])
-    if unit and named not in (None, unit):
-        warnings.append(
-            f"The name of {columns[0].title} suggests {named}, but its numbers were taken as {unit}. "
-            "--time-unit says what the numbers mean, and converts only dates."
+def _doubts(column: Column, known: Floats, unit: str | None) -> Iterator[str]:
+    """Warnings that numbers are not times in this unit."""
+    if len(column.labels) > 1:
+        meanings = listed([f"{code} is {shown(label)}" for code, label in column.labels.items()])
+        yield Caution(
+            f"The codes in {column.title} were used as times, and not their labels: {meanings}. If the codes "
+            f"only number the visits, give the real times, with {visits_option(list(column.labels))}."
         )
-    return Times(values, unit or named, warnings=warnings)
+    elif not unit and _COUNTER.search(folded(column.name)) and not unit_named_in([column.name]):
+        codes = np.unique(known).tolist()
+        if len(codes) > 2 and counts_visits(codes):
+            yield Caution(
+                f"The numbers in {column.title} may only count the visits, and were used as times. Give the "
+                f"real times, with {visits_option([f'{code:g}' for code in codes])}, or their --time-unit."
+            )
+    if unit and (named := unit_named_in([column.name])) not in (None, unit):
+        yield Caution(
+            f"The name of {column.title} suggests {named}, but its numbers were taken as {unit}. "
+            "--time-unit says what the numbers mean, and converts only dates and labels."
+        )
+
+
+def _ages_or_dates(column: Column, known: Floats) -> InputError:
+    return column.refusal(
+        f"runs from {known.min():,.0f} to {known.max():,.0f}, which could be ages in days, or dates as SAS, "
+        "Stata and R count them. For dates, give --time-unit years, months or weeks, or --entry first-visit; "
+        "for ages, give --entry staggered."
+    )
+
+
+def _numbers(columns: Sequence[Column], values: Floats, layout: Layout, person: Ints) -> Times:
+    column, known, unit = columns[0], values[~np.isnan(values)], layout.time_unit
+    if not known.size:
+        return Times(values, unit)
+    is_date = all(map(says_date, columns))
+    if not says_age(column) and (dates := numbered_dates(values, is_date, unit)):
+        return _dated(dates.days, unit, f"taken to be dates, stored as {dates.form}", dates.sure)
+    if unit in (None, "years") and CALENDAR_YEARS[0] <= known.min() <= known.max() <= CALENDAR_YEARS[1]:
+        return Times(values, "years", dated=True, notes=["Time was taken to be the calendar year."])
+    firsts = np.full(person.max() + 1, np.inf)
+    np.fmin.at(firsts, person, np.fmin.reduce(values))
+    starts_vary = len(np.unique(firsts[np.isfinite(firsts)])) > len(firsts) / 2
+    could_be_either = DAY_NUMBERS[0] <= np.median(known) <= DAY_NUMBERS[1] and not says_age(column)
+    if could_be_either and starts_vary and layout.entry == "auto" and layout.entry_age is None:
+        raise _ages_or_dates(column, known)
+    notes = list(_doubts(column, known, unit))
+    unit = unit or unit_named_in([column.name for column in columns])
+    if is_date and not unit:
+        notes.append(
+            Caution(f"The dates in {column.title} are numbers of an unknown unit. Give --time-unit.")
+        )
+    return Times(values, unit, dated=is_date, notes=notes)
+
+
+def read_times(columns: Sequence[Column], notation: Notation, layout: Layout, person: Ints) -> Times:
+    """The times in one column, or in one for each of a wide table's outcomes. ``person`` is each row's."""
+    if layout.visits and len(columns) == 1:
+        return _labelled(columns[0], layout, person)
+    if any(map(holds_dates, columns)):
+        return _dated(np.array(read_dates(columns, layout.dates)), layout.time_unit, "dates")
+    if any(isinstance(cell, timedelta) for cell in columns[0].cells[:2000]):
+        step = timedelta(days=DAYS_IN[unit := layout.time_unit or "years"])
+        spans = [
+            [cell / step if isinstance(cell, timedelta) else np.nan for cell in c.cells] for c in columns
+        ]
+        return Times(np.array(spans), unit)
+    values = numbers_or_infinity(columns, notation)
+    if len(columns) == 1 and _are_labels(columns[0], values[0]):
+        return _labelled(columns[0], layout, person)
+    remedy = f"{REMEDY} Name any text that means a missing value with --missing."
+    # Dates in nanoseconds are larger than any other number may be.
+    scale = 1e-9 if np.median(np.nan_to_num(values, posinf=0)) > 1e14 else 1
+    for column, row in zip(columns, values, strict=True):
+        check_numbers(column, row * scale, remedy)
+    return _numbers(columns, values, layout, person)

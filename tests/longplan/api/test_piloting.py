@@ -274,7 +274,7 @@ def command(tmp_path, monkeypatch, capsys):
 
 def test_the_command_prints_the_functions_json(command):
     status, printed = command("--json", "--fit", "ml", "--missing", "-999")
-    assert (status, json.loads(printed.out)) == (0, pilot(fit="ml").to_dict())
+    assert (status, json.loads(printed.out)) == (0, pilot(fit="ml", missing=-999).to_dict())
 
 
 def test_no_file_is_replaced_without_force_and_the_data_never(command, tmp_path):

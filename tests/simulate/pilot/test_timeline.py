@@ -54,11 +54,6 @@ def test_the_user_can_choose_each_reading():
     assert (restarted.elapsed[data.first_row] == 0).all()
 
 
-def test_a_listed_visit_with_no_outcome_still_marks_entry():
-    table = shifted(TABLE, AGES[TABLE.id]).assign(y=TABLE.y.mask((TABLE.time == 0) & (TABLE.id <= 30)))
-    assert sorted(read_timeline(observations(table)).entry) == sorted(AGES[1:])
-
-
 def test_dates_of_recruitment_are_not_ages():
     timeline = read_timeline(observations(shifted(TABLE, AGES[TABLE.id]), dated=True))
     assert (timeline.reading, timeline.staggered) == ("first-visit", False)

@@ -91,7 +91,7 @@ def test_an_entry_age_that_changes_is_the_age_at_each_visit(refusal):
     ("contents", "part"),
     [
         (b"", "is empty"),
-        (gzip.compress(b"id,time", mtime=0), "compressed"),
+        (gzip.compress(b"id,time", mtime=0)[:-9], "compressed"),
         (b"PK\x03\x04 cut short", "workbook"),
         (b"<stata_dta><header>", "Stata"),
         (b"$FL2 cut short", "SPSS"),

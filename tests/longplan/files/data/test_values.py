@@ -186,7 +186,7 @@ def test_times_and_their_unit_from_labels(labels, unit):
     assert found.time_unit == unit
 
 
-@pytest.mark.parametrize("labels", [["Baseline", "Day 0", "Day 7", "Day 9"], ["0 m", "6 m", "1 y", "2 y"]])
+@pytest.mark.parametrize("labels", [["Baseline", "Day 0", "Day 7", "Day 9"], ["0 m", "6 m", "1 y", "end"]])
 def test_labels_that_leave_the_times_in_doubt_are_refused(labels):
     with pytest.raises(InputError, match="labels of one pattern"):
         read(TABLE.assign(time=TABLE.time.map(dict(enumerate(labels)))))

@@ -1,0 +1,66 @@
+"""Covariates as columns of numbers. A category gives a column for each level after its commonest."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from longplan.files.data.cells import is_figure, is_word
+from longplan.files.data.dates import holds_dates
+from longplan.files.data.levels import read_levels
+from longplan.files.data.missing_codes import suspicions
+from longplan.files.data.numbers import Notation, read_numbers
+from longplan.files.data.table import Column, listed
+from planner.arrays import Floats
+from planner.limits import MAX_COVARIATES
+from planner.schema.table import shown
+
+# Whole numbers with so few values may be codes for categories.
+FEW_CODES = 12
+
+
+class Covariate(NamedTuple):
+    """``values`` has each row's number, or its place among the ``levels``; NaN where it is missing."""
+
+    name: str
+    values: Floats
+    levels: Sequence[str]
+    notes: Sequence[str]
+
+    def columns(self, values: Floats) -> dict[str, Floats]:
+        """The columns of X, by name, for some of the ``values``."""
+        if not self.levels:
+            return {self.name: values}
+        present, counts = np.unique(values, return_counts=True)
+        others = np.delete(present, counts.argmax()) if present.size else present
+        return {f"{self.name}={self.levels[int(place)]}": (values == place).astype(float) for place in others}
+
+
+def read_covariate(column: Column, notation: Notation) -> Covariate:
+    if holds_dates(column):
+        raise column.refusal("holds dates. Give a number in their place, such as the age or the year.")
+    levels, places = read_levels(column)
+    cells = column.cells[:2000].tolist()
+    if (
+        column.categorical
+        or sum(map(is_word, cells)) > sum(map(is_figure, cells))
+        or all(lv.label for lv in levels)
+    ):
+        if len(levels) > MAX_COVARIATES:
+            raise column.refusal(
+                f"has {len(levels):,} levels, and the limit is {MAX_COVARIATES}. Merge some; or for sites or "
+                "families, give --cluster."
+            )
+        names = [level.label or level.code for level in levels]
+        note = f"The covariate {shown(column.name)} is a category: {listed(names)}."
+        return Covariate(column.name, places, names, [note])
+    if len(levels) <= 2 and not all(map(is_figure, (level.code for level in levels))):
+        return Covariate(column.name, places, [level.code for level in levels], [])
+    values = read_numbers([column], notation)
+    notes = suspicions([column], values)
+    if 2 < len(levels) <= FEW_CODES and all(level.code.isdigit() for level in levels):
+        notes.append(
+            f"The covariate {shown(column.name)} was taken as an amount. If its numbers are codes, "
+            f"write them as words."
+        )
+    return Covariate(column.name, values[0], (), notes)

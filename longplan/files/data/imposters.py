@@ -1,0 +1,113 @@
+"""Signs that some rows are not measurements of the outcome, though nothing in them is wrong on its face."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtrc
+
+from longplan.files.data.cells import EMPTY, text_of
+from longplan.files.data.people import People
+from longplan.files.data.table import Column, listed
+from planner.arrays import Bools, Floats, Ints
+from planner.remarks import Caution
+from planner.schema.table import shown
+
+# The columns in which ADaM, SDTM and tidy tables say that a row is derived, and what it measures.
+DERIVED = re.compile(r"dtype|imputed|imputation|locf|imput(?:ed|ation)?_?(?:fl|flag)", re.IGNORECASE)
+MEASURE = re.compile(r"paramcd|(?:[a-z]{2})?testcd|parameter|analyte|variable|measure", re.IGNORECASE)
+_OBSERVED = EMPTY | {"0", "n", "no", "false", "none", "observed"}
+# Ties are told of if they are this unlikely, and at least twice as many as expected.
+TIE_LEVEL = 0.001
+# Among more people than this, one row does no harm, and someone is as near the mean by chance.
+FEW_PEOPLE = 500
+IN_ORDER = 0.9
+
+
+def marked_rows(columns: Sequence[Column], used: Bools) -> Iterator[str]:
+    """Warnings from the columns named as in `DERIVED` and `MEASURE`. ``used`` marks the rows in use."""
+    for column in columns:
+        codes, values = column.take(used).distinct()
+        levels = list(dict.fromkeys(text_of(values[code]) for code in np.unique(codes)))
+        if DERIVED.fullmatch(column.name):
+            derived = np.array([text_of(value).lower() not in _OBSERVED for value in values])[codes]
+            plain = next((level for level in levels if level.lower() in _OBSERVED), "")
+            if derived.any():
+                yield Caution(
+                    f"Rows that {column.title} marks as derived were used as measurements: "
+                    f"{column.take(used).quoted(derived)}. To leave them out, give --where "
+                    f"{column.name}={plain}"
+                )
+        elif 1 < len(levels) <= len(codes) / 10:
+            yield Caution(
+                f"The rows may be of different measures, since {column.title} is "
+                f"{listed([shown(level) for level in levels])}. Keep one, as with --where "
+                f"{shown(f'{column.name}={levels[0]}')}."
+            )
+
+
+def carried_forward(column: Column, person: Ints, time: Floats, outcome: Floats) -> Iterator[str]:
+    """A warning if people's values repeat exactly, more often than rounding explains. Arrays are (columns,
+    rows).
+
+    Of the pairs of values that are close, some share are equal: that is the chance of a tie between one visit
+    and the next, where those are close. It allows for any rounding, for favoured digits, and for a floor.
+    """
+    used = ~np.isnan(outcome)
+    order = np.lexsort((time[used], person[used]))
+    rows, values = np.nonzero(used)[1][order], outcome[used][order]
+    steps = np.where(np.diff(person[used][order]) == 0, np.abs(np.diff(values)), np.nan)
+    tied, moves = steps == 0, steps[steps > 0]
+    if tied.sum() < 3 or not moves.size:
+        return
+    reach = np.median(moves) * (1 + 1e-9)
+    rest = np.sort(values[np.append(True, ~tied)])
+    starts = values[:-1][steps <= reach]
+
+    def within(distance: float) -> Ints:
+        return (
+            np.searchsorted(rest, starts + distance, "right") - np.searchsorted(rest, starts - distance) - 1
+        )
+
+    chance = float(np.mean(within(0) / np.maximum(within(reach), 1))) + 1 / len(rest)
+    if tied.sum() > 2 * chance * len(starts) and bdtrc(tied.sum() - 1, len(starts), chance) < TIE_LEVEL:
+        yield Caution(
+            f"{tied.sum():,} measurements equal the person's previous one, where chance would give about "
+            f"{chance * len(starts):,.0f}: see {column.where(np.unique(rows[1:][tied]))}. Values that were "
+            "carried forward are not measurements. Remove them, or leave them out with --where or --missing."
+        )
+
+
+def rows_of_means(people: People, time: Floats, outcome: Floats, group: Floats) -> Iterator[str]:
+    """A warning of anyone whose every value is the mean at that time, of everyone or of their ``group``."""
+    used = ~np.isnan(outcome)
+    if len(people.ids) > FEW_PEOPLE or len(levels := np.unique(outcome[used])) < 2:
+        return
+    person = np.broadcast_to(people.of_row, outcome.shape)[used]
+    values, counts = pd.Series(outcome[used]), np.bincount(person, minlength=len(people.ids))
+    rounding = min(0.51 * np.median(np.diff(levels)), 0.02 * values.std())
+    suspect = np.zeros(len(people.ids), dtype=bool)
+    for keys in ([time[used]], [time[used], group[used]]):
+        cells = values.groupby(keys)
+        at_mean = ((values - cells.transform("mean")).abs() <= rounding) & (
+            cells.transform("std") > 10 * rounding
+        )
+        suspect |= (np.bincount(person, at_mean, len(counts)) == counts) & (counts > 2)
+    if suspect.any():
+        names = listed([shown(people.ids[i]) for i in np.flatnonzero(suspect)])
+        yield Caution(
+            f"The values of id {names} are the others' means. If that is a summary and no person, delete it."
+        )
+
+
+def out_of_order(column: Column, person: Ints, time: Floats) -> Iterator[str]:
+    """A warning of the few dates that fall, where nearly everyone's rise. Arrays are (rows,)."""
+    rows = np.flatnonzero(~np.isnan(time))
+    rows = rows[np.argsort(person[rows], kind="stable")]
+    falls = rows[1:][(np.diff(person[rows]) == 0) & (np.diff(time[rows]) < 0)]
+    if 0 < len(np.unique(person[falls])) <= (1 - IN_ORDER) * len(np.unique(person[rows])):
+        yield Caution(
+            f"In {column.title}, most people's dates rise from row to row, but not {column.quoted(falls)}. "
+            "Check those dates, and the ones above them."
+        )

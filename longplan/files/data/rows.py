@@ -1,0 +1,141 @@
+"""The rows of a table that are in play, the columns that were asked for, and the account of the rest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from planner.remarks import Caution
+
+from longplan.files.data.imposters import DERIVED, MEASURE
+from longplan.files.data.layout import Layout, indices_of
+from longplan.files.data.missing_codes import cells_meaning, without_codes
+from longplan.files.data.numbers import Notation
+from longplan.files.data.people import People
+from longplan.files.data.selection import kept_rows
+from longplan.files.data.table import Column, Table, check_row_count, listed
+from longplan.files.data.wide import left_out_visits
+from planner.arrays import Bools, Floats
+
+# Losing more than this share of the measured outcomes, for want of something else, is a warning.
+TOLERABLE_LOSS = 0.05
+# The rest of a table is read only to explain a refusal, and then no more than so many cells of it.
+EXPLAINING_CELLS = 20_000_000
+
+
+@dataclass
+class Rows:
+    """
+    Attributes
+    ----------
+    columns
+        By the option that asked for them.
+    marks
+        Columns that say of a row what it measures, or that it is derived.
+    others
+        Reads the columns that are not the id, the time or the outcome.
+    """
+
+    columns: dict[str, list[Column]]
+    marks: list[Column]
+    others: Callable[[], list[Column]]
+    people: People
+    notation: Notation
+    notes: list[str]
+    left_out: dict[str, int] = field(default_factory=dict)
+    reasons: list[str] = field(default_factory=list)
+    lost: int = 0
+
+    def leave_out(self, cells: Bools, lacking: str, column: Column) -> None:
+        """Count the measurements that lack something; ``cells`` is (outcome columns, rows)."""
+        self.left_out[lacking] = self.left_out.get(lacking, 0) + (count := int(cells.sum()))
+        if count:
+            what = ("cell" if len(cells) > 1 else "row") + "s" * (count > 1)
+            where = column.where(np.unique(np.nonzero(cells)[1]))
+            self.reasons.append(f"{count:,} {what} with no {lacking.replace('_', ' ')} ({where})")
+
+    def having(self, name: str, values: Floats, used: Bools) -> Bools:
+        """Those of the ``used`` measurements that have a value. The others are counted as left out."""
+        self.leave_out(lacking := used & np.isnan(values), name, self.columns["outcome"][0])
+        self.lost += 0 if name == "outcome" else int(lacking.sum())
+        return used & ~lacking
+
+    @property
+    def summary(self) -> list[str]:
+        return [f"Left out: {'; '.join(self.reasons)}."] if self.reasons else []
+
+    def losses(self, used: int) -> list[str]:
+        if self.lost <= max(1, TOLERABLE_LOSS * (self.lost + used)):
+            return self.summary
+        share = self.lost / (self.lost + used)
+        return [Caution(f"{share:.0%} of the measured outcomes could not be used. {self.summary[0]}")]
+
+
+def _people(ids: list[Column], count: int, kept: Bools, notes: list[str]) -> People:
+    """With no id, each row is a person. A summary row is nobody."""
+    if not ids:
+        notes.append("No --id was given, so each row was taken as one person.")
+        return People([str(i + 1) for i in range(count)], np.arange(count))
+    people = People.named_in(ids)
+    if not (kept & (people.of_row >= 0)).any():
+        raise ids[0].refusal("names nobody: no row of the data has an id.")
+    if (summaries := people.summaries() & kept).any():
+        said = (
+            f"Left out as summaries, not people: {ids[-1].quoted(summaries)}. If they are "
+            f"people, rename them."
+        )
+        notes.append(Caution(said))
+    return People(people.ids, np.where(summaries, -1, people.of_row))
+
+
+def read_rows(table: Table, layout: Layout) -> Rows:
+    found = indices_of(table, layout)
+    asked = list(dict.fromkeys(index for indices in found.values() for index in indices))
+    unused = [i for i in range(len(table.names)) if i not in asked]
+    marks = [i for i in unused if DERIVED.fullmatch(table.names[i]) or MEASURE.fullmatch(table.names[i])]
+    body = table.read(asked + marks)
+    cells, count = dict(zip(asked + marks, body.cells, strict=True)), len(body.rows)
+    check_row_count(len(found["outcome"]) * count)
+    columns = {
+        option: [table.column(i, cells[i], body.rows, option) for i in indices]
+        for option, indices in found.items()
+    }
+    notes = [*table.notes, *body.notes]
+    if declared := [
+        f"{table.declared_missing[i]} in {table.name(i)}" for i in asked if i in table.declared_missing
+    ]:
+        notes.append(f"Read as missing, as the file declares: {listed(declared, 12)}.")
+    if layout.outcome_is_a_span:
+        notes += left_out_visits(columns["outcome"], [table.names[i] for i in unused])
+
+    conditions = columns.pop("where")
+    kept = kept_rows(conditions, layout.where) if conditions else np.ones(count, dtype=bool)
+    notes += [f"--where kept {kept.sum():,} of {count:,} rows."] if conditions else []
+    people = _people(columns["id"], count, kept, notes)
+    nobody, kept = kept & (people.of_row < 0), kept & (people.of_row >= 0)
+    first = columns["outcome"][0]
+    columns, said = without_codes(
+        {o: [c.take(kept) for c in group] for o, group in columns.items()}, layout.missing
+    )
+
+    def others() -> list[Column]:
+        keys = {*found["id"], *found["time"], *found["outcome"]}
+        rest = [i for i in range(len(table.names)) if i not in keys][: EXPLAINING_CELLS // count]
+        read = table.read(rest).cells if rest else []
+        return [table.column(i, own, body.rows, "").take(kept) for i, own in zip(rest, read, strict=True)]
+
+    rows = Rows(
+        columns,
+        [table.column(i, cells[i], body.rows, "").take(kept) for i in marks],
+        others,
+        people.take(kept),
+        Notation.of(table, layout.decimal),
+        notes + said,
+    )
+    rows.leave_out(np.tile(nobody, (len(found["outcome"]), 1)), "id", first)
+    if found["id"]:
+        # Rows that have an outcome and an empty id may be a person's later visits, under a cell once merged.
+        unnamed = nobody & (
+            cells_meaning(table.column(found["id"][-1], cells[found["id"][-1]], body.rows, ""), "")
+        )
+        rows.lost += int((unnamed & ~cells_meaning(first, "")).sum())
+    return rows
