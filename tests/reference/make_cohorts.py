@@ -41,7 +41,7 @@ CASES = [
 def write(name, rows, *, per_litre=1, per_year=1, mean_age=0):
     entry, elapsed = mean_age + per_year * rows.entry.round(2), per_year * rows.elapsed.round(2)
     numbers = zip(entry, elapsed, per_litre * rows.outcome.round(3), strict=True)
-    for person, visit, exposed, values in zip(rows.person, rows.visit, rows.exposed, numbers, strict=True):
+    for person, visit, exposed, values in zip(rows.person, rows.visit, rows.group, numbers, strict=True):
         print(name, person, visit, int(exposed), *(f"{value:.10g}" for value in values), sep=",")
 
 

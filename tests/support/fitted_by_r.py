@@ -46,3 +46,9 @@ def stored_cohort(name):
         np.nan_to_num(outcome.to_numpy(float))[None],
         None if seen.all() else seen[None],
     )
+
+
+@cache
+def exported_fits():
+    """A row for each analysis of each of `exported_cases`."""
+    return pd.read_csv(FOLDER / "exports.csv", comment="#").set_index(["case", "analysis"])

@@ -1,80 +1,72 @@
 """The statsmodels engine: one cohort at a time, sharing no numerical code with the batched engine.
 
-SciPy maximises a plainly written likelihood, in standardised units. A mixed model then goes to ``MixedLM``,
-which starts from that point, and whose own optimiser and likelihood have the last word: from its default
-start it often stops far from the maximum. ``MixedLM`` inverts the covariance of the random effects, so it
-cannot fit on the boundary, and it has no serial correlation. Those fits are ``OLS`` on data whitened person
-by person.
+Everything is in standardised units. ``MixedLM`` finds the maximum of a mixed model from its own start, and
+SciPy, maximising a plainly written likelihood, stands in where it fails or stops short. ``MixedLM`` inverts
+the covariance of the random effects, so it cannot reach a boundary, and it has no serial correlation. For
+those fits ``GLS`` does the regression, at the covariance that SciPy found.
 """
 
 import warnings
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
-from statsmodels.regression.linear_model import OLS
-from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams
 
 from planner.arrays import Floats
-from simulate.cohorts.data import Cohorts, Rows
+from simulate.cohorts.data import Cohorts
 from simulate.fitting.model import Fits, Model, Status
-from simulate.fitting.with_statsmodels.likelihood import CONVERGED, Likelihood, Peak, Whitened
+from simulate.fitting.with_statsmodels import inference
+from simulate.fitting.with_statsmodels.likelihood import CONVERGED, Likelihood, Point
+from simulate.fitting.with_statsmodels.mixed_lm import Solution, by_mixed_lm
 from simulate.fitting.with_statsmodels.sample import Sample, standardised
-from simulate.fitting.with_statsmodels.structures import RandomEffects, known_sigma, structure_of
+from simulate.fitting.with_statsmodels.structures import FAMILIES
+from simulate.fitting.with_statsmodels.whitening import Regression, Whitened, at_truth
+
+_SANDWICHES: dict[str, Callable[[Whitened], inference.Inference]] = {
+    "robust": inference.Robust,
+    "cr2": inference.BiasReduced,
+}
 
 
-@dataclass(frozen=True)
-class _Solution:
-    """A fit in standardised units."""
-
-    gls: Whitened
-    coefficients: Floats
-    log_likelihood: float
+def fit(cohorts: Cohorts, model: Model, *, mixed_lm: bool = True) -> Fits:
+    """Fit the model to each cohort of a block. Without ``mixed_lm``, SciPy finds every maximum."""
+    return _each(cohorts, model, lambda likelihood, _: _maximised(likelihood, model, mixed_lm))
 
 
-@dataclass(frozen=True)
-class _Fit:
-    """One cohort's part of `Fits`."""
+def fit_at(cohorts: Cohorts, model: Model, covariance: dict[str, Floats]) -> Fits:
+    """The fits at covariances found elsewhere, given as in `Fits.covariance`. Nothing is maximised."""
 
-    status: int
-    coefficients: Floats | float = np.nan
-    standard_errors: Floats | float = np.nan
-    df: float = np.nan
-    log_likelihood: float = np.nan
-    covariance: dict[str, float | Floats] = field(default_factory=dict)
+    def evaluated(likelihood: Likelihood, cohort: int) -> Fits:
+        parameters = likelihood.parameters({key: values[cohort] for key, values in covariance.items()})
+        return _at(likelihood, model, parameters)
+
+    return _each(cohorts, model, evaluated)
 
 
-def fit(cohorts: Cohorts, model: Model) -> Fits:
-    """Fit the model to each cohort of a block."""
+def _each(cohorts: Cohorts, model: Model, estimate: Callable[[Likelihood, int], Fits]) -> Fits:
+    if model.cluster_effects and (model.robust or model.test == "kenward-roger"):
+        raise ValueError("The sandwiches and Kenward and Roger's test take people to be independent.")
+
+    def one(cohort: int) -> Fits:
+        sample = standardised(cohorts.take(slice(cohort, cohort + 1)), model.mean)
+        if sample is None or not _has_error_estimate(sample, model):
+            return _blank(model, Status.UNANALYSABLE)
+        try:
+            if model.known and model.truth:
+                gls = at_truth(sample, model.truth, model.cluster_effects)
+                return _in_own_units(
+                    gls, model, _SANDWICHES.get(model.standard_error, inference.ModelBased)(gls)
+                )
+            structure = FAMILIES[model.family](sample)
+            return estimate(Likelihood(sample, structure, model.cluster_effects, model.fit == "reml"), cohort)
+        except np.linalg.LinAlgError:
+            return _blank(model, Status.FAILED)
+
     # Convergence is judged by the gradient and Hessian, and reported as a status, whatever the libraries say.
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        fits = [_fit_one(cohorts.rows(i), cohorts.visits, model) for i in range(len(cohorts))]
+        fits = [one(cohort) for cohort in range(len(cohorts))]
     blanks = {key: np.nan * value for each in fits for key, value in each.covariance.items()}
-    columns = len(model.columns)
-    return Fits(
-        np.array([np.broadcast_to(each.coefficients, columns) for each in fits]).reshape(-1, columns),
-        np.array([np.broadcast_to(each.standard_errors, columns) for each in fits]).reshape(-1, columns),
-        np.array([each.df for each in fits]),
-        np.array([each.log_likelihood for each in fits]),
-        np.array([each.status for each in fits], np.int8),
-        {key: np.array([each.covariance.get(key, blank) for each in fits]) for key, blank in blanks.items()},
-        np.array([np.broadcast_to(each.coefficients, columns)[-1:] for each in fits]).reshape(-1, 1),
-        np.array([np.broadcast_to(each.standard_errors, columns)[-1:] for each in fits]).reshape(-1, 1, 1)
-        ** 2,
-    )
-
-
-def _fit_one(rows: Rows, visits: int, model: Model) -> _Fit:
-    sample = standardised(rows, model.columns)
-    if sample is None or not _has_error_estimate(sample, model):
-        return _Fit(Status.UNANALYSABLE)
-    try:
-        if model.known is not None:
-            gls = Whitened(sample, partial(known_sigma, model.known, sample))
-            return _in_own_units(sample, model, _by_least_squares(gls, restricted=False))
-        return _estimated(sample, visits, model)
-    except np.linalg.LinAlgError:
-        return _Fit(Status.FAILED)
+    return Fits.joined([replace(each, covariance=blanks | each.covariance) for each in fits])
 
 
 def _has_error_estimate(sample: Sample, model: Model) -> bool:
@@ -84,60 +76,95 @@ def _has_error_estimate(sample: Sample, model: Model) -> bool:
     return rows > columns and sample.people > 2
 
 
-def _estimated(sample: Sample, visits: int, model: Model) -> _Fit:
-    structure = structure_of(model.structure, sample, visits)
-    likelihood = Likelihood(sample, structure, restricted=model.fit == "reml")
+def _maximised(likelihood: Likelihood, model: Model, mixed_lm: bool) -> Fits:
     peak = likelihood.maximum()
     if peak is None:
-        return _Fit(Status.FAILED)
-    boundary = structure.on_boundary(peak.parameters)
-    solution = None
-    if isinstance(structure, RandomEffects) and peak.identified and not boundary:
-        solution = _by_mixed_model(likelihood, structure, peak)
-    solution = solution or _by_least_squares(likelihood.whitened(peak.parameters), likelihood.restricted)
-    result = _in_own_units(sample, model, solution)
+        return _blank(model, Status.FAILED)
+    reachable = mixed_lm and peak.identified and not likelihood.on_boundary(peak.parameters)
+    solution = by_mixed_lm(likelihood) if reachable else None
+    if solution and likelihood.deviance(solution.parameters)[0] <= peak.deviance + CONVERGED:
+        return _at(likelihood, model, solution.parameters, solution=solution)
+    return _at(likelihood, model, peak.parameters, point=peak)
+
+
+def _at(
+    likelihood: Likelihood,
+    model: Model,
+    parameters: Floats,
+    *,
+    point: Point | None = None,
+    solution: Solution | None = None,
+) -> Fits:
+    gls = likelihood.whitened(parameters)
+    if model.robust:
+        test = _SANDWICHES[model.standard_error](gls)
+    elif model.test == "kenward-roger":
+        test = inference.KenwardRoger(gls, likelihood, parameters)
+    elif model.t_test:
+        test = inference.Satterthwaite(gls, likelihood, point or likelihood.point(parameters))
+    else:
+        test = inference.ModelBased(gls)
+    fits = _in_own_units(gls, model, test, solution)
+    if not fits.usable[0]:
+        return fits
+    fits.status[0] = Status.BOUNDARY if likelihood.on_boundary(parameters) else Status.OK
     return replace(
-        result,
-        status=Status.BOUNDARY if boundary else Status.OK,
-        df=likelihood.satterthwaite(peak) if model.t_test and not model.robust else result.df,
-        covariance=structure.described(peak.parameters),
+        fits, covariance={key: np.array([v]) for key, v in likelihood.described(parameters).items()}
     )
 
 
-def _by_least_squares(gls: Whitened, restricted: bool) -> _Solution:
-    return _Solution(gls, OLS(gls.y, gls.x).fit().params, -gls.deviance(restricted) / 2)
+def _blank(model: Model, status: int) -> Fits:
+    """A block of one fit, with NaN for every number."""
+
+    def blank(*shape: int) -> Floats:
+        return np.full((1, *shape), np.nan)
+
+    columns, tested = len(model.mean.columns), model.mean.tested
+    return Fits(
+        coefficients=blank(columns),
+        standard_errors=blank(columns),
+        df=blank(),
+        log_likelihood=blank(),
+        status=np.array([status], np.int8),
+        covariance={},
+        effects=blank(tested),
+        effect_covariance=blank(tested, tested),
+        joint_df=blank() if tested > 1 else None,
+        joint_scale=blank() if tested > 1 else None,
+        by_mixed_lm=blank(),
+    )
 
 
-def _by_mixed_model(likelihood: Likelihood, structure: RandomEffects, peak: Peak) -> _Solution | None:
-    """The fit of ``MixedLM``, or None where it breaks down or ends below the point that it started from."""
-    sample = likelihood.sample
-    relative = structure.factor(peak.parameters) / peak.parameters[0]
-    start = MixedLMParams.from_components(np.zeros(sample.x.shape[1]), cov_re=relative @ relative.T)
-    mixed = MixedLM(sample.y, sample.x, sample.person, exog_re=structure.z(sample.time))
-    try:
-        result = mixed.fit(start, reml=likelihood.restricted, method=["bfgs", "lbfgs", "cg"])
-        factor = np.linalg.cholesky(result.cov_re)
-        gls = likelihood.whitened(np.r_[np.sqrt(result.scale), factor[np.tril_indices(len(factor))]])
-    except np.linalg.LinAlgError:
-        return None
-    if not (result.converged and gls.deviance(likelihood.restricted) <= peak.deviance + CONVERGED):
-        return None
-    return _Solution(gls, result.fe_params, result.llf)
-
-
-def _in_own_units(sample: Sample, model: Model, solution: _Solution) -> _Fit:
-    gls = solution.gls
-    if model.robust:
-        variance = OLS(gls.y, gls.x).fit(cov_type="cluster", cov_kwds={"groups": sample.person}).cov_params()
-    else:
-        variance = gls.spread @ gls.spread.T
+def _in_own_units(
+    gls: Whitened, model: Model, test: inference.Inference, solution: Solution | None = None
+) -> Fits:
+    sample, restricted = gls.sample, model.fit == "reml"
     back = np.linalg.inv(sample.triangle)
-    coefficients, errors = np.full((2, len(sample.kept)), np.nan)
-    coefficients[sample.kept] = back @ (sample.offset + sample.scale * solution.coefficients)
-    errors[sample.kept] = sample.scale * np.sqrt(np.diag(back @ variance @ back.T))
-    log_likelihood = solution.log_likelihood - len(sample.y) * np.log(sample.scale)
-    if model.fit == "reml":
-        log_likelihood += np.log(sample.scale * np.abs(np.diag(back))).sum()
-    return _Fit(
-        Status.OK, coefficients, errors, sample.people - 1 if model.t_test else np.inf, log_likelihood
+    contrast = model.mean.contrast[:, sample.kept] @ back
+    references = [
+        test.reference(rows) if model.t_test else inference.Reference(np.inf)
+        for rows in ([contrast[-1:], contrast] if len(contrast) > 1 else [contrast])
+    ]
+    if not (np.array(references) > 0).all():
+        return _blank(model, Status.UNANALYSABLE)
+    coefficients = sample.offset + sample.scale * (
+        solution.coefficients if solution else Regression(gls).fit().params
+    )
+    covariance = sample.scale**2 * test.covariance
+    log_likelihood = solution.log_likelihood if solution else -gls.deviance(restricted) / 2
+    log_likelihood -= len(sample.y) * np.log(sample.scale)
+    log_likelihood += restricted * np.log(sample.scale * np.abs(np.diag(back))).sum()
+    blank = _blank(model, Status.OK)
+    blank.coefficients[0, sample.kept] = back @ coefficients
+    blank.standard_errors[0, sample.kept] = np.sqrt(np.diag(back @ covariance @ back.T))
+    joint_df, joint_scale = np.array(references[1])[:, None] if len(contrast) > 1 else (None, None)
+    return replace(
+        blank,
+        df=np.array([references[0].df], float),
+        log_likelihood=np.array([log_likelihood]),
+        effects=(contrast @ coefficients)[None],
+        effect_covariance=(contrast @ covariance @ contrast.T)[None],
+        joint_df=joint_df,
+        joint_scale=joint_scale,
+        by_mixed_lm=np.array([float(solution is not None)]),
     )

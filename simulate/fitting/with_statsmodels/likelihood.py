@@ -1,14 +1,15 @@
 """The Gaussian likelihood, written out person by person, and its maximum."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
 
 from planner.arrays import Floats
-from simulate.fitting.with_statsmodels.sample import Panel, Sample
-from simulate.fitting.with_statsmodels.structures import Structure
+from simulate.fitting.with_statsmodels.sample import Sample
+from simulate.fitting.with_statsmodels.structures import NEGLIGIBLE, Described, Structure
+from simulate.fitting.with_statsmodels.whitening import Whitened
 
 # Likelihoods with several maxima belong to small cohorts. Larger ones try a second start only on failure.
 SMALL_COHORT = 200
@@ -16,45 +17,18 @@ SMALL_COHORT = 200
 FLAT = 1e-6
 # The most deviance that a further Newton step may promise at a point called a maximum.
 CONVERGED = 1e-6
-
-
-class Whitened:
-    """Generalised least squares at given covariances: the errors of ``y`` are independent, of variance 1."""
-
-    def __init__(self, sample: Sample, sigma: Callable[[Panel], Floats]) -> None:
-        self.roots = [np.linalg.inv(np.linalg.cholesky(sigma(panel))) for panel in sample.panels]
-        data = np.column_stack([sample.x, sample.y])
-        self.log_determinant = 0.0
-        for panel, root in zip(sample.panels, self.roots, strict=True):
-            data[panel.rows] = root @ data[panel.rows]
-            self.log_determinant -= 2 * np.log(np.einsum("ijj->ij", root)).sum() * len(panel.rows) / len(root)
-        self.x, self.y = data[:, :-1], data[:, -1]
-        # spread @ spread.T is (X'Σ⁻¹X)⁻¹, the covariance of the coefficients.
-        self.spread = np.linalg.inv(np.linalg.cholesky(self.x.T @ self.x)).T
-        self.basis = self.x @ self.spread
-        self.residual = self.y - self.basis @ (self.basis.T @ self.y)
-
-    def deviance(self, restricted: bool) -> float:
-        """−2 log-likelihood."""
-        rows, columns = self.x.shape
-        full = rows * np.log(2 * np.pi) + self.log_determinant + self.residual @ self.residual
-        return full - restricted * (columns * np.log(2 * np.pi) + 2 * np.log(np.diag(self.spread)).sum())
-
-
-def _outer(root: Floats, columns: Floats) -> Floats:
-    """Σ⁻¹A A'Σ⁻¹ from whitened A, shape (people, m, columns), summed over the people who share Σ."""
-    back = root.mT @ columns
-    return np.tensordot(back, back, axes=([0, 2], [0, 2]))[None] if len(root) == 1 else back @ back.mT
+CLUSTER_KEYS = ("cluster_intercept_variance", "cluster_slope_variance")
 
 
 @dataclass(frozen=True)
-class Peak:
-    """A maximum, with the deviance's curvatures along the columns of ``directions``, flat ones left out."""
+class Point:
+    """Parameters, with the deviance's curvatures along the columns of ``directions``, flat ones left out."""
 
     parameters: Floats
     deviance: float
     curvatures: Floats
     directions: Floats
+    is_peak: bool
 
     @property
     def identified(self) -> bool:
@@ -63,30 +37,87 @@ class Peak:
 
 @dataclass(frozen=True)
 class Likelihood:
-    """The deviance as a function of the covariance's parameters, with the coefficients profiled out."""
+    """The deviance as a function of the covariance's parameters, with the coefficients profiled out.
+
+    The parameters are the structure's, then the standard deviation of each of the ``cluster_effects``.
+    """
 
     sample: Sample
     structure: Structure
+    cluster_effects: int
     restricted: bool
 
+    @cached_property
+    def _time_units(self) -> Floats:
+        return (np.sqrt(np.mean(self.sample.time**2)) or 1.0) ** np.arange(self.cluster_effects)
+
+    @cached_property
+    def cluster_z(self) -> Floats:
+        """1 and time. Time is scaled but not centred, as the effects are uncorrelated at its origin alone."""
+        return self.sample.time[:, None] ** np.arange(self.cluster_effects) / self._time_units
+
+    def split(self, parameters: Floats) -> list[Floats]:
+        """Those of people, and those of clusters."""
+        return np.split(parameters, [len(parameters) - self.cluster_effects])
+
+    def starts(self) -> list[Floats]:
+        sds = (0.3, 0.8, 0.05, 0.3)
+        return [
+            np.r_[start, np.full(self.cluster_effects, sds[place % len(sds)])]
+            for place, start in enumerate(self.structure.starts())
+        ]
+
+    def on_boundary(self, parameters: Floats) -> bool:
+        own, sds = self.split(parameters)
+        return self.structure.on_boundary(own) or bool((np.abs(sds) < NEGLIGIBLE).any())
+
+    def described(self, parameters: Floats) -> Described:
+        own, sds = self.split(parameters)
+        variances = (self.sample.scale * sds / self._time_units) ** 2
+        return {**self.structure.described(own), **dict(zip(CLUSTER_KEYS, variances, strict=False))}
+
+    def parameters(self, described: Described) -> Floats:
+        sds = np.sqrt([described[key] for key in CLUSTER_KEYS[: self.cluster_effects]])
+        return np.r_[self.structure.parameters(described), sds * self._time_units / self.sample.scale]
+
     def whitened(self, parameters: Floats) -> Whitened:
-        return Whitened(self.sample, lambda panel: self.structure.sigma(parameters, panel))
+        own, sds = self.split(parameters)
+        return Whitened(self.sample, lambda panel: self.structure.sigma(own, panel), self.cluster_z * sds)
+
+    def gradient(
+        self, parameters: Floats, gls: Whitened, columns: Floats, of_determinant: float = 0
+    ) -> Floats:
+        """tr(A'V⁻¹VⱼV⁻¹A) − of_determinant·tr(V⁻¹Vⱼ) for the derivative Vⱼ in each parameter.
+
+        ``columns`` is A, whitened.
+        """
+        own, sds = self.split(parameters)
+        # A person's block of V⁻¹ is that of Σ⁻¹ less a term for each of the clusters' effects.
+        solved = gls.solved(np.column_stack([columns, np.sqrt(of_determinant) * gls.loadings]))
+        of_people = np.zeros_like(own)
+        for panel, root in zip(self.sample.panels, gls.roots, strict=True):
+            part = solved[panel.rows]
+            outer = (
+                np.tensordot(part, part, axes=([0, 2], [0, 2]))[None] if len(root) == 1 else part @ part.mT
+            )
+            inverse = root.mT @ root * (of_determinant * len(part) / len(root))
+            of_people += self.structure.chain(own, panel, outer - inverse)
+        if not self.cluster_effects:
+            return of_people
+        z = gls.whiten(self.cluster_z)
+        sums = self.sample.by_cluster(z[:, :, None] * columns[:, None, :])
+        return np.r_[of_people, 2 * sds * ((sums**2).sum((0, 2)) - of_determinant * (z**2).sum(0))]
 
     def deviance(self, parameters: Floats) -> tuple[float, Floats]:
-        """The value and the gradient. In Σ the gradient is Σ⁻¹ − Σ⁻¹(r r' + X C X')Σ⁻¹; ML lacks X C X'."""
-        gradient = np.zeros_like(parameters)
+        """The value and the gradient. In V the gradient is V⁻¹ − V⁻¹(r r' + X C X')V⁻¹; ML lacks X C X'."""
+        nowhere = np.inf, np.zeros_like(parameters)
         try:
             gls = self.whitened(parameters)
         except np.linalg.LinAlgError:
-            return np.inf, gradient
+            return nowhere
         explained = np.column_stack([gls.residual, gls.basis]) if self.restricted else gls.residual[:, None]
-        for panel, root in zip(self.sample.panels, gls.roots, strict=True):
-            slope = root.mT @ root * (len(panel.rows) / len(root)) - _outer(root, explained[panel.rows])
-            gradient += self.structure.chain(parameters, panel, slope)
-        value = gls.deviance(self.restricted)
-        return (
-            (value, gradient) if np.isfinite([value, *gradient]).all() else (np.inf, np.zeros_like(gradient))
-        )
+        value, gradient = gls.deviance(self.restricted), -self.gradient(parameters, gls, explained, 1)
+        return (value, gradient) if np.isfinite([value, *gradient]).all() else nowhere
 
     def hessian(self, parameters: Floats) -> Floats:
         steps = np.diag(1e-5 * np.maximum(np.abs(parameters), 0.01))
@@ -96,9 +127,9 @@ class Likelihood:
         hessian = np.array(changes) / (2 * np.diag(steps)[:, None])
         return (hessian + hessian.T) / 2
 
-    def maximum(self) -> Peak | None:
+    def maximum(self) -> Point | None:
         """The highest of the peaks reached from the structure's starts, or None if none was reached."""
-        starts = self.structure.starts()
+        starts = self.starts()
         together = len(starts) if self.sample.people <= SMALL_COHORT else 1
         for first in range(0, len(starts), together):
             ends = sorted(map(self._approach, starts[first : first + together]), key=lambda end: end[0])
@@ -114,31 +145,24 @@ class Likelihood:
         result = minimize(per_row, start, jac=True, method="BFGS", options={"gtol": 1e-8, "maxiter": 400})
         return result.fun, result.x
 
-    def _settle(self, parameters: Floats) -> Peak | None:
-        if peak := self._peak_at(parameters):
+    def _settle(self, parameters: Floats) -> Point | None:
+        if peak := self.peak_at(parameters):
             return peak
         options = {"gtol": 1e-7, "maxiter": 40, "initial_trust_radius": 0.1}
         end = minimize(
             self.deviance, parameters, jac=True, hess=self.hessian, method="trust-exact", options=options
         )
-        return self._peak_at(end.x)
+        return self.peak_at(end.x)
 
-    def _peak_at(self, parameters: Floats) -> Peak | None:
+    def peak_at(self, parameters: Floats) -> Point | None:
+        point = self.point(parameters)
+        return point if point.is_peak else None
+
+    def point(self, parameters: Floats) -> Point:
         value, gradient = self.deviance(parameters)
         curvatures, directions = np.linalg.eigh(self.hessian(parameters))
         flat = max(FLAT, 1e-10 * curvatures[-1])
         promised = np.sum((gradient @ directions) ** 2 / np.maximum(curvatures, flat)) / 2
-        if not np.isfinite(value) or promised > CONVERGED or curvatures[0] < -100 * flat:
-            return None
+        is_peak = bool(np.isfinite(value) and promised <= CONVERGED and curvatures[0] >= -100 * flat)
         curved = curvatures > flat
-        return Peak(parameters, value, curvatures[curved], directions[:, curved])
-
-    def satterthwaite(self, peak: Peak) -> float:
-        """2v²/Var(v) for the variance v of the last coefficient, where Var(parameters) = 2·Hessian⁻¹."""
-        gls = self.whitened(peak.parameters)
-        # `spread` is upper triangular, so the last coefficient's weights are √v times the last basis vector.
-        relative_gradient = sum(
-            self.structure.chain(peak.parameters, panel, _outer(root, gls.basis[panel.rows, -1:]))
-            for panel, root in zip(self.sample.panels, gls.roots, strict=True)
-        )
-        return 1 / np.sum((relative_gradient @ peak.directions) ** 2 / peak.curvatures)
+        return Point(parameters, value, curvatures[curved], directions[:, curved], is_peak)

@@ -6,17 +6,27 @@ case, as in lmerTest.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from planner.arrays import Floats
-from planner.study.covariance import Covariance
+from planner.study.covariance import (
+    Autoregressive,
+    CompoundSymmetry,
+    Covariance,
+    CovarianceMatrix,
+    DampedExponential,
+    RandomSlopes,
+)
 from simulate.fitting.with_statsmodels.sample import Panel, Sample
 
 # A standard deviation or a correlation below this is 0: lme4's rule for a singular fit.
 NEGLIGIBLE = 1e-4
+
+Described = Mapping[str, Any]
 
 
 class Structure(ABC):
@@ -35,17 +45,38 @@ class Structure(ABC):
         """A function's gradient in the parameters, from its symmetric gradient in `sigma`."""
 
     @abstractmethod
+    def changes(self, parameters: Floats, panel: Panel) -> Floats:
+        """Matrices that span the derivatives of `sigma`, on a boundary too; shape (changes, people, m, m)."""
+
+    @abstractmethod
     def on_boundary(self, parameters: Floats) -> bool: ...
 
     @abstractmethod
-    def described(self, parameters: Floats) -> dict[str, float | Floats]:
+    def described(self, parameters: Floats) -> Described:
         """The covariance under the study file's keys, in the cohort's own units."""
+
+    @abstractmethod
+    def parameters(self, described: Described) -> Floats:
+        """The inverse of `described`."""
 
 
 def _lower(entries: Floats, size: int) -> Floats:
     matrix = np.zeros((size, size))
     matrix[np.tril_indices(size)] = entries
     return matrix
+
+
+def _factored(covariance: Floats) -> Floats:
+    """The lower triangle of an L with L L' equal to the covariance, which may be singular."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.linalg.qr((vectors * np.sqrt(values.clip(0))).T, mode="r").T[np.tril_indices(len(values))]
+
+
+def _each_entry(z: Floats) -> Floats:
+    """The derivatives of Z D Z' in the entries of a symmetric D."""
+    first, second = (np.moveaxis(z[..., places], -1, 0) for places in np.tril_indices(z.shape[-1]))
+    products = first[..., :, None] * second[..., None, :]
+    return products + products.mT
 
 
 def _share_between(sample: Sample) -> float:
@@ -89,11 +120,15 @@ class RandomEffects(Structure):
             2 * np.r_[parameters[0] * np.einsum("ijj", slope).sum(), in_factor[np.tril_indices(self.effects)]]
         )
 
+    def changes(self, parameters: Floats, panel: Panel) -> Floats:
+        of_effects = _each_entry(self._panel_z(panel))
+        return np.stack(np.broadcast_arrays(np.eye(panel.rows.shape[1]), *of_effects))
+
     def on_boundary(self, parameters: Floats) -> bool:
         smallest = np.linalg.svd(self.factor(parameters), compute_uv=False)[-1]
         return bool(smallest < NEGLIGIBLE * abs(parameters[0]) or abs(parameters[0]) < NEGLIGIBLE * smallest)
 
-    def described(self, parameters: Floats) -> dict[str, float | Floats]:
+    def described(self, parameters: Floats) -> Described:
         residual = (self.sample.scale * parameters[0]) ** 2
         factor = self.sample.scale * self.factor(parameters)
         if self.effects == 1:
@@ -107,6 +142,16 @@ class RandomEffects(Structure):
             "slope_variance": slope @ slope,
             "intercept_slope_correlation": np.clip(intercept @ slope / sizes, -1, 1) if sizes else 0.0,
         }
+
+    def parameters(self, described: Described) -> Floats:
+        if self.effects == 1:
+            shares = [1 - described["correlation"], described["correlation"]]
+            return np.sqrt(described["variance"] * np.array(shares)) / self.sample.scale
+        sds = np.sqrt([described["intercept_variance"], described["slope_variance"]])
+        loadings = np.array([[1, self.centre], [0, self.spread]]) * sds
+        correlations = np.where(np.eye(2), 1.0, described["intercept_slope_correlation"])
+        factor = _factored(loadings @ correlations @ loadings.T)
+        return np.r_[np.sqrt(described["residual_variance"]), factor] / self.sample.scale
 
 
 class Decaying(Structure):
@@ -148,6 +193,12 @@ class Decaying(Structure):
             gradient.append(-np.vdot(weighted, decay * log_gaps) * np.sin(2 * parameters[2]))
         return np.array(gradient)
 
+    def changes(self, parameters: Floats, panel: Panel) -> Floats:
+        decay, log_gaps = self._decay(parameters, panel)
+        return self.sigma(parameters, panel) * np.array(
+            [decay**0, decay, decay * log_gaps][: len(parameters)]
+        )
+
     def _correlation(self, parameters: Floats, gap: float) -> float:
         return np.exp(-np.exp(parameters[1]) * gap ** self._damping(parameters))
 
@@ -155,18 +206,24 @@ class Decaying(Structure):
         independent = self._correlation(parameters, self.shortest) < NEGLIGIBLE
         return bool(independent or (self.damped and abs(np.sin(2 * parameters[2])) < NEGLIGIBLE))
 
-    def described(self, parameters: Floats) -> dict[str, float | Floats]:
+    def described(self, parameters: Floats) -> Described:
         return {
             "variance": np.exp(parameters[0]) * self.sample.scale**2,
             "correlation": self._correlation(parameters, 1 / self.step),
         } | ({"damping": self._damping(parameters)} if self.damped else {})
 
+    def parameters(self, described: Described) -> Floats:
+        damping = described.get("damping", 1.0)
+        rate = -np.log(max(described["correlation"], np.finfo(float).tiny)) * self.step**damping
+        logs = np.log([described["variance"] / self.sample.scale**2, rate])
+        return np.r_[logs, np.arcsin(np.sqrt(damping))] if self.damped else logs
+
 
 class Unstructured(Structure):
     """L L', with a row for each visit. The parameters are the lower triangle of L."""
 
-    def __init__(self, sample: Sample, visits: int) -> None:
-        self.sample, self.visits = sample, visits
+    def __init__(self, sample: Sample) -> None:
+        self.sample, self.visits = sample, sample.visits
 
     def starts(self) -> list[Floats]:
         share = _share_between(self.sample)
@@ -182,29 +239,24 @@ class Unstructured(Structure):
         np.add.at(gradient, panel.visit, 2 * slope @ _lower(parameters, self.visits)[panel.visit])
         return gradient[np.tril_indices(self.visits)]
 
+    def changes(self, parameters: Floats, panel: Panel) -> Floats:
+        return _each_entry(np.eye(self.visits)[panel.visit])
+
     def on_boundary(self, parameters: Floats) -> bool:
         return bool(np.abs(np.diag(_lower(parameters, self.visits))).min() < NEGLIGIBLE)
 
-    def described(self, parameters: Floats) -> dict[str, float | Floats]:
+    def described(self, parameters: Floats) -> Described:
         factor = self.sample.scale * _lower(parameters, self.visits)
         return {"matrix": factor @ factor.T}
 
-
-def known_sigma(covariance: Covariance, sample: Sample, panel: Panel) -> Floats:
-    """The true Σ of a panel, in the sample's units."""
-    residual = covariance.residual(panel.elapsed)
-    if covariance.visits is not None:
-        residual = residual[panel.visit[:, :, None], panel.visit[:, None, :]]
-    z = panel.time[..., None] ** np.arange(2)
-    return (residual + z @ covariance.random_effects() @ z.mT) / sample.scale**2
+    def parameters(self, described: Described) -> Floats:
+        return _factored(described["matrix"]) / self.sample.scale
 
 
-def structure_of(name: str, sample: Sample, visits: int) -> Structure:
-    families: dict[str, Callable[[Sample], Structure]] = {
-        "cs": partial(RandomEffects, effects=1),
-        "rs": partial(RandomEffects, effects=2),
-        "ar1": partial(Decaying, damped=False),
-        "dex": partial(Decaying, damped=True),
-        "matrix": partial(Unstructured, visits=visits),
-    }
-    return families[name](sample)
+FAMILIES: dict[type[Covariance], Callable[[Sample], Structure]] = {
+    CompoundSymmetry: partial(RandomEffects, effects=1),
+    RandomSlopes: partial(RandomEffects, effects=2),
+    Autoregressive: partial(Decaying, damped=False),
+    DampedExponential: partial(Decaying, damped=True),
+    CovarianceMatrix: Unstructured,
+}

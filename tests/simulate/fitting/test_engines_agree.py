@@ -112,7 +112,7 @@ def test_known_covariance_and_the_robust_error_follow_their_definitions(engine):
     cohorts = first(chosen, 1)
     rows, covariance = cohorts.rows(0), chosen.resolved_covariance
     time, same = rows.entry + rows.elapsed, rows.person[:, None] == rows.person
-    x = np.column_stack([time**0, time, rows.exposed, rows.exposed * time])
+    x = np.column_stack([time**0, time, rows.values[:, 0], rows.values[:, 0] * time])
     sigma = same * (x[:, :2] @ covariance.random_effects() @ x[:, :2].T)
     sigma += covariance.white_noise * np.eye(len(time))
     bread = linalg.inv(x.T @ linalg.solve(sigma, x))
@@ -121,7 +121,9 @@ def test_known_covariance_and_the_robust_error_follow_their_definitions(engine):
     sandwich = weights @ (same * np.outer(residual, residual)) @ weights.T
     factor = 12 / 11 * (len(time) - 1) / (len(time) - 4)
 
-    plain, robust = (fit(cohorts, replace(Model.of(chosen), robust=r), engine) for r in (False, True))
+    plain, robust = (
+        fit(cohorts, replace(Model.of(chosen), standard_error=e), engine) for e in ("model", "robust")
+    )
     np.testing.assert_allclose(plain.coefficients[0], weights @ rows.outcome, rtol=1e-8)
     np.testing.assert_allclose(plain.standard_errors[0] ** 2, np.diag(bread), rtol=1e-8)
     np.testing.assert_allclose(robust.standard_errors[0] ** 2, factor * np.diag(sandwich), rtol=1e-8)
@@ -132,7 +134,7 @@ def test_known_covariance_and_the_robust_error_follow_their_definitions(engine):
 def test_an_empty_group_is_unanalysable_and_spoils_no_other_fit(engine):
     chosen = study("cs")
     cohorts = first(chosen, 3)
-    cohorts.exposed[0], cohorts.exposed[2] = False, True
+    cohorts.values[0], cohorts.values[2] = 0, 1
     fits = fit(cohorts, Model.of(chosen), engine)
     assert fits.status.tolist() == [Status.UNANALYSABLE, Status.OK, Status.UNANALYSABLE]
     for values in (fits.estimate, fits.se, fits.df, fits.log_likelihood, *fits.covariance.values()):
@@ -152,6 +154,7 @@ def test_a_mixed_model_off_the_boundary_is_reported_as_mixedlm_fitted_it(monkeyp
             converged=result.converged,
             cov_re=result.cov_re,
             scale=result.scale,
+            vcomp=result.vcomp,
             fe_params=result.fe_params,
             llf=result.llf + 1,
         )

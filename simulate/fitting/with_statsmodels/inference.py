@@ -1,0 +1,159 @@
+"""The covariance of the coefficients, and the F distribution of their Wald statistic, under each test.
+
+Coefficients are those of a sample's standardised columns, and a contrast L has shape (q, columns).
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Floats
+from simulate.fitting.with_statsmodels.likelihood import Likelihood, Point
+from simulate.fitting.with_statsmodels.sample import PANEL_NUMBERS
+from simulate.fitting.with_statsmodels.whitening import Regression, Whitened
+
+# An eigenvalue below this share of the largest is 0.
+SINGULAR = 1e-10
+
+
+class Reference(NamedTuple):
+    """scale·Wald/q is referred to F(q, df)."""
+
+    df: float
+    scale: float = 1.0
+
+
+class Inference(ABC):
+    covariance: Floats
+
+    @abstractmethod
+    def reference(self, contrast: Floats) -> Reference: ...
+
+
+class ModelBased(Inference):
+    """(X'V⁻¹X)⁻¹, taken as exact."""
+
+    def __init__(self, gls: Whitened) -> None:
+        self.covariance = gls.spread @ gls.spread.T
+
+    def reference(self, contrast: Floats) -> Reference:
+        return Reference(np.inf)
+
+
+class Satterthwaite(ModelBased):
+    """ν = 2v²/Var(v) for a contrast's variance v, where Var(parameters) = 2·Hessian⁻¹.
+
+    Several contrasts are rotated to be uncorrelated. The F then has the mean of their squared t statistics,
+    or 2 degrees of freedom where that mean is infinite, as in lmerTest.
+    """
+
+    def __init__(self, gls: Whitened, likelihood: Likelihood, point: Point) -> None:
+        super().__init__(gls)
+        self.gls, self.likelihood, self.point = gls, likelihood, point
+
+    def reference(self, contrast: Floats) -> Reference:
+        gls, point = self.gls, self.point
+        weights = gls.basis @ np.linalg.svd(contrast @ gls.spread, full_matrices=False).Vh.T
+        relative = np.array([self.likelihood.gradient(point.parameters, gls, w[:, None]) for w in weights.T])
+        each = 1 / ((relative @ point.directions) ** 2 / point.curvatures).sum(1)
+        if np.ptp(each) < 1e-8:
+            return Reference(each.mean())
+        return Reference(2.0 if each.min() <= 2 else 2 + 1 / np.mean(1 / (each - 2)))
+
+
+class KenwardRoger(Inference):
+    """Kenward and Roger (1997), with no second derivatives of Σ, for independent people.
+
+    Whitened, let Mⱼ be the derivative of V in parameter j, B the basis of X, Pⱼ = B'MⱼB and Eⱼ = MⱼB − BPⱼ.
+    The restricted likelihood's expected information is ½[tr MⱼMₖ − 2 tr Eⱼ'Eₖ − tr PⱼPₖ]. With its inverse W,
+    the covariance of B's coefficients is I + 2 Σ Wⱼₖ Eⱼ'Eₖ.
+    """
+
+    def __init__(self, gls: Whitened, likelihood: Likelihood, parameters: Floats) -> None:
+        count, (rows, columns) = len(parameters), gls.basis.shape
+        traces, moved = np.zeros((count, count)), np.zeros((count, rows, columns))
+        for panel in gls.sample.panels:
+            for piece in panel.pieces(max(1, PANEL_NUMBERS // (count * panel.rows.shape[1] ** 2))):
+                root = np.linalg.inv(np.linalg.cholesky(likelihood.structure.sigma(parameters, piece)))
+                m = root @ likelihood.structure.changes(parameters, piece) @ root.mT
+                traces += _inner(m) * len(piece.rows) / len(root)
+                moved[:, piece.rows] = m @ gls.basis[piece.rows]
+        self.spread, self.p = gls.spread, gls.basis.T @ moved
+        e = moved - gls.basis @ self.p
+        sizes = np.sqrt(np.where(np.diag(traces) > 0, np.diag(traces), 1))
+        information = (traces - 2 * _inner(e) - _inner(self.p)) / 2 / np.outer(sizes, sizes)
+        self.w = np.linalg.pinv(information, rcond=SINGULAR, hermitian=True) / np.outer(sizes, sizes)
+        inflation = 2 * e.reshape(-1, columns).T @ np.tensordot(self.w, e, 1).reshape(-1, columns)
+        self.covariance = gls.spread @ (np.eye(columns) + inflation) @ gls.spread.T
+
+    def reference(self, contrast: Floats) -> Reference:
+        q, tested = len(contrast), np.linalg.qr((contrast @ self.spread).T).Q
+        u = tested.T @ self.p @ tested
+        traces = np.trace(u, axis1=1, axis2=2)
+        a1, a2 = traces @ self.w @ traces, np.sum(self.w * _inner(u))
+        # This holds for one contrast and in a balanced analysis of variance, where the F test is exact.
+        if np.isclose(a1, q * a2, rtol=1e-9, atol=0):
+            return Reference(2 * q / a2)
+        b, g = (a1 + 6 * a2) / (2 * q), ((q + 1) * a1 - (q + 4) * a2) / ((q + 2) * a2)
+        c1, c2, c3 = np.array([g, q - g, q + 2 - g]) / (3 * q + 2 * (1 - g))
+        q_rho = ((1 - a2 / q) / (1 - c2 * b)) ** 2 * (1 + c1 * b) / (1 - c3 * b)
+        df = 4 + (q + 2) / (q_rho - 1)
+        return Reference(df, 1.0 if abs(df - 2) < 0.01 else df * (1 - a2 / q) / (df - 2))
+
+
+def _inner(matrices: Floats) -> Floats:
+    """tr(Aⱼ'Aₖ) for each pair."""
+    flat = matrices.reshape(len(matrices), -1)
+    return flat @ flat.T
+
+
+class Robust(Inference):
+    """statsmodels' sandwich over people, on N − 1 degrees of freedom."""
+
+    def __init__(self, gls: Whitened) -> None:
+        self.people, groups = gls.sample.people, {"groups": gls.sample.person}
+        self.covariance = Regression(gls).fit(cov_type="cluster", cov_kwds=groups).cov_params()
+
+    def reference(self, contrast: Floats) -> Reference:
+        return Reference(self.people - 1)
+
+
+class BiasReduced(Inference):
+    """CR2: the sandwich of residuals A r, where a person's symmetric A has A(Σ − X C X')A = Σ.
+
+    Whitened, with Σ = K K', T = K'K and the person's rows B of the basis, their score is B'(T(I − B
+    B')T)^(−½)T r. The test is Hotelling's, for the Wishart with the sandwich's mean and total variance if the
+    fitted Σ is right (Pustejovsky and Tipton, 2018).
+    """
+
+    def __init__(self, gls: Whitened) -> None:
+        self.gls, self.weights = gls, []
+        scores = []
+        for panel, root in zip(gls.sample.panels, gls.roots, strict=True):
+            basis, t = gls.basis[panel.rows], np.linalg.inv(root @ root.mT)
+            left, axes = np.linalg.eigh(np.eye(basis.shape[1]) - basis @ basis.mT)
+            u, s, _ = np.linalg.svd(t @ axes * np.sqrt(left * (left > SINGULAR))[:, None, :])
+            # One who alone decides a coefficient has no residual in that direction.
+            inverse = np.where(left[:, ::-1] > SINGULAR, 1 / s, 0)
+            self.weights.append(t @ (u * inverse[:, None, :]) @ u.mT @ basis @ gls.spread.T)
+            scores.append(np.einsum("imc,im->ic", self.weights[-1], gls.residual[panel.rows]))
+        self.covariance = np.vstack(scores).T @ np.vstack(scores)
+
+    def reference(self, contrast: Floats) -> Reference:
+        """The scores of people i and j have the covariance δᵢⱼGᵢ'Gᵢ − HᵢHⱼ', for weights G and H = G'B."""
+        q, panels = len(contrast), self.gls.sample.panels
+        weights = [each @ contrast.T for each in self.weights]
+        h = np.vstack([g.mT @ self.gls.basis[panel.rows] for g, panel in zip(weights, panels, strict=True)])
+        own = np.vstack([g.mT @ g for g in weights]) - h @ h.mT
+        unit = np.linalg.inv(np.linalg.cholesky(own.sum(0)))
+        own, h = unit @ own @ unit.T, unit @ h
+        products = np.tensordot(h, h, (0, 0))
+        all_pairs = np.einsum("satb,tasb", products, products) + np.sum(products**2)
+        nu = q * (q + 1) / (all_pairs - _variability(h @ h.mT) + _variability(own))
+        return Reference(nu - q + 1, (nu - q + 1) / nu)
+
+
+def _variability(symmetric: Floats) -> float:
+    """Σ tr(M²) + (tr M)²."""
+    return np.sum(symmetric**2) + np.sum(np.trace(symmetric, axis1=1, axis2=2) ** 2)
