@@ -13,10 +13,10 @@ Examples
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from longplan.installation import check_not_hidden
+from longplan.installation import claim_packages
 from longplan.version import __version__ as __version__
 
-check_not_hidden()
+claim_packages()
 
 # Each name is imported when first used, so that a quick question does not wait for pandas or matplotlib.
 # A public name stands twice: here, and below for type checkers and editors.

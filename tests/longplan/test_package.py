@@ -37,11 +37,27 @@ def test_version():
     assert lp.__version__ == version("longplan")
 
 
-@pytest.mark.parametrize("name", ["simulate.py", "planner.py"])
-def test_a_script_that_hides_a_package_is_named(tmp_path, name):
-    (tmp_path / name).write_text("import longplan")
-    done = subprocess.run([sys.executable, name], cwd=tmp_path, capture_output=True, text=True)
-    assert f"{name} hides longplan's own package" in done.stderr.splitlines()[-1]
+def test_a_users_own_scripts_of_the_same_names_break_neither_the_import_nor_the_workers(tmp_path):
+    (tmp_path / "planner.py").write_text("raise SystemExit('the wrong planner')")
+    (tmp_path / "simulate.py").write_text(
+        "import os, longplan as lp\n"
+        "from functools import partial\n"
+        "from simulate.cohorts.generator import draw_cohort\n"
+        "from simulate.running.execution.pool import Pool\n"
+        "study = lp.load('example:rare-exposure')\n"
+        "print(lp.simulate(study, replicates=50, seed=1, cross_check=0).replicates)\n"
+        "print(bool(Pool(1).submit(partial(draw_cohort, study, 1), [0]).result()))\n"
+    )
+    done = subprocess.run([sys.executable, "simulate.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.stdout.split(), done.stderr) == (["50", "True"], "")
+
+
+@pytest.mark.parametrize("name", ["simulate", "planner"])
+def test_a_script_that_was_imported_first_is_named(tmp_path, name):
+    (tmp_path / f"{name}.py").touch()
+    script = f"import {name}, longplan"
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert f"{name}.py was imported first, and hides longplan's own package" in done.stderr.splitlines()[-1]
 
 
 def test_an_analytic_command_loads_no_heavy_library():

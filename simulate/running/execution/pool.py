@@ -5,6 +5,7 @@ joblib's shared pool: stopping a run must not kill the caller's own jobs, or ano
 """
 
 import os
+import runpy
 import signal
 import threading
 import time
@@ -12,6 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
 from multiprocessing import parent_process, resource_tracker
+from pathlib import Path
 from typing import Any
 
 from planner.errors import InputError
@@ -28,19 +30,6 @@ def cores() -> int:
     from joblib import cpu_count
 
     return cpu_count()
-
-
-def _prepare_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
@@ -83,8 +72,12 @@ class Pool:
             size,
             timeout=IDLE_SECONDS,
             context=loky.backend.get_context("loky"),
-            initializer=_prepare_worker,
-            initargs=(os.getpid(),),
+            initializer=runpy.run_path,
+            initargs=(
+                str(Path(__file__).with_name("worker_start.py")),
+                {"parent": os.getpid()},
+                "__worker__",
+            ),
             env=WORKER_ENVIRONMENT,
         )
 
