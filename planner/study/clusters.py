@@ -82,9 +82,9 @@ class Clusters(Table):
     def spread(self, count: int, mean: float) -> Floats:
         """Unrounded sizes with this mean and ``size_cv``: 1 and a lognormal number more; shape (count,)."""
         cv = self.size_cv * mean / (mean - 1) if mean > 1 else 0.0
-        distinct = _lognormal_weights(min(count, _DISTINCT_SIZES), cv)
-        weights = distinct[np.arange(count) * len(distinct) // count]
-        return 1 + (mean - 1) * weights / weights.mean()
+        whole, rest = divmod(count - 1, _DISTINCT_SIZES)
+        repeated = [_lognormal_weights(_DISTINCT_SIZES, cv)] * whole if whole else []
+        return 1 + (mean - 1) * np.concatenate([*repeated, _lognormal_weights(rest + 1, cv)])
 
     def sizes(self, n: int) -> Ints:
         """The people in each cluster, in rising order. Every cohort of ``n`` people has these."""

@@ -29,7 +29,7 @@ def assert_mean(samples, expected):
 def residuals(cohort):
     entry = 0 if cohort.entry is None else cohort.entry[0]
     time = entry + (cohort.elapsed[:, None] if cohort.scheduled else cohort.elapsed[0])
-    return cohort.outcome[0] - INTERCEPT - SLOPE * time - cohort.exposed[0] * (
+    return cohort.outcome[0] - INTERCEPT - SLOPE * time - (cohort.group[0] == 1) * (
         EXPOSED + INTERACTION * time
     ), time
 
@@ -71,17 +71,17 @@ def test_means_and_covariance(name, departure, monkeypatch):
 
 def test_the_number_exposed_is_binomial_or_fixed():
     study = lung(design__n=50)
-    counts = np.concatenate([draw_block(study, 1, block).exposed.sum(axis=1) for block in range(20)])
+    counts = np.concatenate([draw_block(study, 1, block).group.sum(axis=1) for block in range(20)])
     assert_mean(counts, 50 * 0.79)
     assert_mean((counts - 50 * 0.79) ** 2, 50 * 0.79 * 0.21)
     fixed = draw_block(lung(design__n=100, design__allocation="fixed"), 1, 0)
-    assert set(fixed.exposed.sum(axis=1)) == {79}
+    assert set(fixed.group.sum(axis=1)) == {79}
 
 
 @pytest.mark.parametrize("distribution", ["normal", "uniform", "lognormal", "beta"])
 def test_entry_ages_have_their_spread_and_their_correlation_with_exposure(distribution):
     cohort = large(entry__sd=10, entry__mean=40, entry__correlation=0.8, entry__distribution=distribution)
-    entry, exposed = cohort.entry[0], cohort.exposed[0]
+    entry, exposed = cohort.entry[0], (cohort.group[0] == 1)
     assert_mean(entry, 0)
     assert_mean(entry**2, 100)
     assert_mean(entry / 10 * (exposed - 0.79) / np.sqrt(0.79 * 0.21), 0.8)
@@ -100,7 +100,7 @@ def test_each_group_drops_out_at_its_own_rate_and_never_returns(hazard_ratio):
     seen = cohort.seen[0]
     assert seen[0].all()
     assert not np.any(seen[1:] > seen[:-1])
-    for group, kept in ((~cohort.exposed[0], 0.7), (cohort.exposed[0], 0.5)):
+    for group, kept in ((~(cohort.group[0] == 1), 0.7), ((cohort.group[0] == 1), 0.5)):
         assert_mean(seen[1:, group], kept ** ((TIMES[1:] / 18) ** 2))
 
 
@@ -109,7 +109,7 @@ def test_the_hazard_ratio_is_for_each_standard_deviation_of_the_last_outcome(haz
     import statsmodels.api as sm
 
     cohort = large(dropout__fraction=0.5, simulation__dropout_hazard_ratio=hazard_ratio)
-    group = cohort.exposed[0]
+    group = cohort.group[0] == 1
     baseline, leaves = cohort.outcome[0, 0, group], ~cohort.seen[0, 1, group]
     family = sm.families.Binomial(sm.families.links.CLogLog())
     fit = sm.GLM(leaves, sm.add_constant(baseline / baseline.std()), family).fit()
@@ -135,7 +135,7 @@ def test_visit_times_scatter_evenly_around_the_schedule():
 def test_the_null_and_a_cohort_effect_change_the_means_alone():
     study = lung(design__n=40, entry__sd=10)
     plain, null = draw_block(study, 1, 0), draw_block(study, 1, 0, null=True)
-    exposed, entry = plain.exposed[:, None], plain.entry[:, None]
+    exposed, entry = plain.group[:, None], plain.entry[:, None]
     assert plain.outcome - null.outcome == pytest.approx(INTERACTION * exposed * (entry + TIMES[:, None]))
     shifted = draw_block(lung(design__n=40, entry__sd=10, simulation__cohort_effect=0.02), 1, 0)
     assert np.allclose(shifted.outcome - plain.outcome, 0.02 * exposed * entry)
