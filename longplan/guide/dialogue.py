@@ -2,16 +2,23 @@
 
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 from longplan.documents.blocks import Block, Callout, Heading, Paragraph
 from longplan.documents.text import render
+from longplan.guide.fields import typed
 from longplan.wording.numbers import number
 from planner.errors import InputError
 from planner.schema.rules import Refused, Rule
+
+
+class InputEnded(InputError):
+    """``typed`` says that it came from a terminal, and not from a pipe."""
+
+    typed = False
 
 
 def say(block: Block) -> None:
@@ -24,8 +31,8 @@ def section(title: str) -> None:
 
 
 def _answer(hint: str) -> str:
-    typed = sys.stdin is not None and sys.stdin.isatty()
-    if typed:
+    at_terminal = sys.stdin is not None and sys.stdin.isatty()
+    if at_terminal:
         with suppress(ImportError):  # Importing it makes the arrow keys work. Windows has no need of it.
             import_module("readline")
     try:
@@ -35,30 +42,36 @@ def _answer(hint: str) -> str:
         raise
     except (EOFError, RuntimeError):  # The second is raised where there is no standard input at all.
         print()
-        raise InputError(
+        ended = InputEnded(
             "The input ended before the last question, so nothing was written. To start without questions, "
             "copy an example: longplan new --example lung-function"
-        ) from None
+        )
+        ended.typed = at_terminal
+        raise ended from None
     except UnicodeDecodeError:
         raise InputError("An answer is not in the terminal's encoding, so nothing was written.") from None
-    if not typed:
+    if not at_terminal:
         # A terminal would have shown the answer, and ended the line.
         print("".join(filter(str.isprintable, text)))
     return text
 
 
-def ask(question: str, rule: Rule, default: Any = None, *, optional: bool = False) -> Any:
-    """A value that follows the rule. An empty answer gives the default, or None where that is allowed."""
+def ask(
+    question: str, rule: Rule, default: Any = None, *, optional: bool = False, words: Collection[str] = ()
+) -> Any:
+    """A value that follows the rule, or one of the words. An empty answer gives any default, or else None."""
     say(Paragraph(question))
     hint = number(default, 10) if isinstance(default, int | float) else default
     while True:
         text = _answer(hint or ("skip" if optional else ""))
         if not text and (optional or default is not None):
             return default
+        if (word := text.strip('"').lower()) in words:
+            return word
         try:
             if not text:
                 raise Refused("This question has no default.")
-            return rule.clean(re.sub(r'^"([^"]*)"$', r"\1", text))
+            return rule.clean(typed(re.sub(r'^"([^"]*)"$', r"\1", text), rule))
         except Refused as remedy:
             allowed = rule.allowed.replace(" in quotes", "")
             say(Callout(f"The answer must be {allowed}. {remedy}", warning=True))

@@ -1,6 +1,7 @@
 """The pieces that forms are made of. The ``data-`` attributes are for static/page.js."""
 
-from collections.abc import Iterable
+import json
+from collections.abc import Mapping, Sequence
 
 from htmltools import Tag, TagAttrs, TagChild, tags
 from shiny import ui
@@ -13,9 +14,11 @@ def element_id(key: str) -> str:
     return key.replace(".", "__")
 
 
-def shown_when(control: str, values: Iterable[str]) -> TagAttrs:
-    """Attributes that hide an element unless an input has one of these values."""
-    return {"data-when": control, "data-is": " ".join(values)}
+def shown_when(needs: Mapping[str, Sequence[str]]) -> TagAttrs:
+    """Attributes that hide an element unless each of these inputs has one of its values."""
+    return (
+        {"data-when": json.dumps({element_id(key): values for key, values in needs.items()})} if needs else {}
+    )
 
 
 def boxed(name: str, control: Tag, *hint: TagChild, wide: bool = False) -> Tag:

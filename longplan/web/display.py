@@ -1,6 +1,6 @@
 """Results, progress and problems, as the page shows them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from htmltools import HTML, Tag, TagChild, TagList, tags
@@ -10,6 +10,7 @@ from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragrap
 from longplan.documents.html import fragment
 from longplan.web.controls import element_id
 from longplan.web.jobs import State
+from longplan.web.naming import by_labels, relabelled
 from planner.errors import Problem
 
 
@@ -17,7 +18,7 @@ def result_view(blocks: Sequence[Block], picture: Picture, *, titled: bool = Fal
     """What must be read, then the figure, and the rest folded away. Drawing is slow: call it in a job."""
     if not titled and isinstance(blocks[0], Heading):
         blocks = blocks[1:]
-    blocks = [Heading(b.text, 3) if isinstance(b, Heading) else b for b in blocks]
+    blocks = [Heading(b.text, 3) if isinstance(b, Heading) else relabelled(b) for b in blocks]
     notes = next((i for i, block in enumerate(blocks) if block == Heading("Notes", 3)), len(blocks))
     body = blocks[:notes]
     fold = next((i for i, block in enumerate(body) if i and isinstance(block, Heading | Table)), len(body))
@@ -29,7 +30,7 @@ def result_view(blocks: Sequence[Block], picture: Picture, *, titled: bool = Fal
 
 
 def headline(blocks: Iterable[Block]) -> str:
-    return next((block.text for block in blocks if isinstance(block, Callout | Paragraph)), "")
+    return next((by_labels(block.text) for block in blocks if isinstance(block, Callout | Paragraph)), "")
 
 
 def warning(text: str) -> HTML:
@@ -38,9 +39,9 @@ def warning(text: str) -> HTML:
 
 def problems_view(problems: Sequence[Problem]) -> HTML:
     if len(problems) == 1:
-        return warning(problems[0].message)
-    lead = Callout(f"{len(problems)} things need mending.", warning=True)
-    return HTML(fragment([lead, Bullets([problem.message for problem in problems])]))
+        return warning(by_labels(problems[0].message))
+    lead = Callout(f"{len(problems)} things are needed before there is an answer.", warning=True)
+    return HTML(fragment([lead, Bullets([by_labels(problem.message) for problem in problems])]))
 
 
 def _progress_view(state: State[Any], doing: str) -> Tag:
@@ -60,7 +61,9 @@ def job_view(state: State[Any], doing: str) -> TagChild:
     return problems_view(state.problems) if state.problems else None
 
 
-async def mark(session: Session, group: str, problems: Iterable[Problem]) -> None:
+async def mark(
+    session: Session, group: str, problems: Iterable[Problem], wording: Callable[[str], str] = by_labels
+) -> None:
     """Show problems beside their fields, in place of those that this group last showed."""
-    messages = [{"id": element_id(problem.key), "text": problem.message} for problem in problems]
+    messages = [{"id": element_id(problem.key), "text": wording(problem.message)} for problem in problems]
     await session.send_custom_message("problems", {"group": group, "messages": messages})

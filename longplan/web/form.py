@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from htmltools import Tag, TagChild, tags
 from shiny import Inputs, ui
 
-from longplan.guide.choices import CHOICES
-from longplan.guide.fields import FIELDS, Field, written
+from longplan.guide.choices import ACROSS_AGES, CHOICES
+from longplan.guide.fields import FIELDS, FRESH, Field, is_stated, texts_of, written
 from longplan.web.controls import boxed, element_id, shown_when
 from longplan.web.questions import QUESTIONS
 from longplan.web.wording import SECTIONS, WIDE, Section
+from planner.study.hypotheses import HYPOTHESES
 
-STRUCTURE = element_id("covariance.structure")
+FRESH_TEXTS = texts_of(FRESH)
 
 
 def _control(field: Field, label: str, text: str) -> Tag:
@@ -29,15 +30,14 @@ def _control(field: Field, label: str, text: str) -> Tag:
 
 
 def _hint(field: Field) -> list[TagChild]:
-    """The key's meaning, and its name, by which the messages and the study file know it."""
     pieces: list[TagChild] = []
     if asked := [name for name, question in QUESTIONS.items() if field.key in question.finds]:
-        pieces.append(tags.strong("The answer supplies this. ", shown_when("question", asked)))
+        pieces.append(tags.strong("The answer supplies this. ", shown_when({"question": asked})))
     for structure, meaning in field.meanings.items():
         if meaning and field.key not in CHOICES:
-            condition = shown_when(STRUCTURE, [structure]) if structure else {}
+            condition = shown_when({"covariance.structure": [structure]} if structure else {})
             pieces.append(tags.span(f"{meaning[0].upper()}{meaning[1:]}. ", condition))
-    return [*pieces, tags.code(field.declared.name)]
+    return pieces
 
 
 def field_grid(labels: Mapping[str, str], texts: Mapping[str, str]) -> Tag:
@@ -45,21 +45,34 @@ def field_grid(labels: Mapping[str, str], texts: Mapping[str, str]) -> Tag:
     for key, label in labels.items():
         field = FIELDS[key]
         box = boxed(element_id(key), _control(field, label, texts[key]), *_hint(field), wide=key in WIDE)
-        box.attrs.update(shown_when(STRUCTURE, field.structures) if field.structures else {})
+        box.attrs.update(shown_when(field.needs), {"title": f"In a study file: {key}"})
         boxes.append(box)
     return tags.div(boxes, class_="fields")
 
 
+def _across_ages() -> Tag:
+    """The choice between two hypotheses, as a question beside the ages. It mirrors their own menu."""
+    question, *answers = ACROSS_AGES
+    names = next((name, kind.within_people) for name, kind in HYPOTHESES.items() if kind.within_people)
+    menu = ui.input_select("across_ages", "Can ages be compared?", dict(zip(names, answers, strict=True)))
+    box = boxed("across_ages", menu, question, wide=True)
+    box.attrs.update(
+        shown_when({"effect.hypothesis": names}), {"data-mirrors": element_id("effect.hypothesis")}
+    )
+    return tags.div(box, class_="fields")
+
+
 def _section(section: Section, texts: Mapping[str, str]) -> Tag:
-    more = None
-    if rest := section.rest:
-        more = tags.details(tags.summary(section.more), field_grid(rest, texts), class_="more")
-        if structures := sorted({name for key in rest for name in FIELDS[key].structures}):
-            more.attrs.update(shown_when(STRUCTURE, structures))
+    needed_by = [name for name, question in QUESTIONS.items() if section.table in question.needs]
     return tags.details(
         tags.summary(section.title),
         field_grid(section.main, texts),
-        more,
+        _across_ages() if section.table == "entry" else None,
+        [
+            tags.details(tags.summary(title), field_grid(labels, texts), class_="more")
+            for title, labels in section.folds.items()
+        ],
+        {"data-needed-by": " ".join(needed_by), "data-essential": section.essential},
         class_="panel",
         open=section.essential,
     )
@@ -83,7 +96,6 @@ def fill(texts: Mapping[str, str]) -> None:
 
 
 def stated_ids(texts: Mapping[str, str]) -> list[str]:
-    """The fields that are not at their defaults, and so must not stay folded away."""
-    return [
-        element_id(key) for key, field in FIELDS.items() if texts[key] not in ("", field.declared.default)
-    ]
+    """The fields that bear on the answer and are not at their defaults, and so must not stay folded away."""
+    stated = (key for key in FIELDS if is_stated(key, texts) and texts[key] != FRESH_TEXTS[key])
+    return [element_id(key) for key in stated if not key.startswith(("title", "labels."))]

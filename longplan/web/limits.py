@@ -8,7 +8,7 @@ MAX_UPLOAD_BYTES = 20_000_000
 MAX_REPEATS = 400
 MAX_SEARCHED_REPEATS = 100
 MAX_REPLICATES = 100_000
-# Participants × visits in one cohort; and that × replicates, in a whole run.
+# Participants × visits × variables in one cohort; and that × replicates, in a whole run.
 MAX_COHORT_MEASUREMENTS = 5_000_000
 MAX_RUN_MEASUREMENTS = 2_000_000_000
 
@@ -27,7 +27,7 @@ def check_study(study: Study) -> None:
     if (study.stated_repeats or 0) > MAX_REPEATS:
         key = "design.times" if study.design.times else "design.repeats"
         problems.append(_beyond(key, "repeat visits", MAX_REPEATS))
-    if study.design.max_repeats > MAX_SEARCHED_REPEATS:
+    if study.most_repeats > MAX_SEARCHED_REPEATS:
         problems.append(_beyond("design.max_repeats", "repeat visits in a search", MAX_SEARCHED_REPEATS))
     if problems:
         raise InputError(problems)
@@ -35,7 +35,7 @@ def check_study(study: Study) -> None:
 
 def check_run(plan: PlanResult) -> None:
     """Refuse a simulation that would hold the machine for long."""
-    measurements = plan.n * (plan.repeats + 1)
+    measurements = plan.n * (plan.repeats + 1) * len(plan.study.variables)
     if measurements > MAX_COHORT_MEASUREMENTS:
         what = f"measurements in a simulated cohort, and this one has {measurements:,}"
         raise InputError([_beyond("design.n", what, MAX_COHORT_MEASUREMENTS)])

@@ -20,11 +20,13 @@ from planner.errors import InputError, Problem
 from planner.study.study import Study
 
 FIRST_EXAMPLE = "lung-function"
+# What the menu shows for a study from a file. It cannot be chosen.
+FROM_A_FILE = "file"
 
 
 def opening_card() -> Tag:
-    examples = {"": "Your own study"} | list_examples().titles
-    menu = ui.input_select("example", "An example", examples, selected=FIRST_EXAMPLE)
+    examples = {"": "Your own study"} | list_examples().titles | {FROM_A_FILE: "Your file"}
+    menu = ui.input_select("example", "Your own study, or an example", examples, selected=FIRST_EXAMPLE)
     uploads = tags.details(
         tags.summary("Or a file of your own"),
         tags.div(
@@ -32,7 +34,9 @@ def opening_card() -> Tag:
                 "study_file", "A study file", "One saved from this page, or written for the command line."
             ),
             upload(
-                "pilot_file", "Pilot data", "CSV, Excel, Stata, SAS or SPSS, to estimate the variances from."
+                "pilot_file",
+                "Pilot data",
+                "CSV, Excel, R, Stata, SAS or SPSS, to estimate the variances from.",
             ),
             class_="fields",
         ),
@@ -43,12 +47,12 @@ def opening_card() -> Tag:
     )
 
 
-async def open_study(session: Session, study: Study, *, example: str = "") -> None:
-    """Replace everything in the form."""
-    texts = texts_of(study)
+async def open_study(session: Session, study: Study | None, *, example: str = FROM_A_FILE) -> None:
+    """Replace everything in the form. With no study, the form is cleared."""
+    texts = form.FRESH_TEXTS if study is None else texts_of(study)
     form.fill(texts)
     ui.update_select("example", selected=example)
-    ui.update_radio_buttons("question", selected=likely_question(study))
+    ui.update_radio_buttons("question", selected="n" if study is None else likely_question(study))
     await session.send_custom_message("reveal", {"ids": form.stated_ids(texts)})
 
 
@@ -68,9 +72,9 @@ def opening_server(inputs: Inputs, session: Session, executor: Executor) -> None
     @reactive.effect
     @reactive.event(inputs.example, ignore_init=True)
     async def open_example() -> None:
-        if inputs.example() in list_examples().titles:
+        if (name := inputs.example()) in ("", *list_examples().titles):
             reading.stop()
-            await open_study(session, load(f"example:{inputs.example()}"), example=inputs.example())
+            await open_study(session, load(f"example:{name}") if name else None, example=name)
 
     @reactive.effect
     @reactive.event(inputs.study_file)
@@ -86,6 +90,8 @@ def opening_server(inputs: Inputs, session: Session, executor: Executor) -> None
     @reactive.effect
     async def open_upload() -> None:
         state = reading.state()
-        await mark(session, "upload", [Problem("study_file", problem.message) for problem in state.problems])
+        # The messages are about the file's own lines, so they keep its keys.
+        problems = [Problem("study_file", problem.message) for problem in state.problems]
+        await mark(session, "upload", problems, wording=str)
         if state.result is not None:
             await open_study(session, state.result)

@@ -18,58 +18,51 @@ from longplan.web.controls import boxed
 from longplan.web.display import job_view, mark, result_view
 from longplan.web.jobs import Job, Progress
 from longplan.web.opening import by_its_own_name, open_study
+from longplan.web.wording import PILOT_LABELS
 from planner.errors import InputError, Problem
 from planner.study.study import Study
 
-# The keywords of `longplan.pilot` that name a column: a label, a hint, and the names that suggest it.
+# The keywords of `longplan.pilot` that name a column: a hint, and the names that suggest it.
 COLUMNS = {
-    "id": ("Person", "Tells one person from another.", "id|subject|person|patient|participant"),
-    "time": ("Time", "Time in the study, age, or a date.", "time|age|date|year|month|week|day|visit"),
-    "outcome": ("Outcome", "What was measured.", "outcome|response|y"),
-    "exposure": ("Exposure", "Puts each person in one of two groups.", "exposed|exposure|group"),
+    "id": ("Tells one person from another.", "id|subject|person|patient|participant"),
+    "time": ("Time in the study, age, or a date.", "time|age|date|year|month|week|day|visit"),
+    "outcome": ("What was measured.", "outcome|response|y"),
+    "exposure": ("Each person's group, or their amount.", "exposed|exposure|group"),
 }
 RARER_COLUMNS = {
-    "last_outcome": ("Last outcome column", "With a row a person, the outcomes run up to this column.", ""),
-    "entry_age": ("Age at entry", "If it has a column of its own.", ""),
+    "last_outcome": ("With a row a person, the outcomes run up to this column.", ""),
+    "entry_age": ("If it has a column of its own.", ""),
+    "cluster": ("Such as the school or the clinic.", ""),
 }
 TEXTS = {
-    "effect": ("Effect to detect", "In the outcome's units, or as in 10%. If empty, the pilot's own."),
-    "exposed": ("Value that means exposed", "Needed unless it is 1, yes or true."),
+    "effect": "In the outcome's units, or as in 10%. If empty, the pilot's own.",
+    "exposed": "Needed unless it is 1, yes or true. Put commas between several.",
 }
 RARER_TEXTS = {
-    "times": ("Times of the outcome columns", "With a row a person, if their names do not say."),
-    "missing": ("Code for a missing value", "Such as -999."),
+    "covariates": "Their columns, with commas between.",
+    "times": "With a row a person, if their names do not say.",
+    "visits": "As in Baseline=0, Visit 2=6.",
+    "where": "As in PARAMCD=SCORE. Put semicolons between several.",
+    "missing": "Such as -999.",
 }
 # These decide what the columns are.
 PLACES = {
-    "sheet": ("Sheet", "Its name or number, if a workbook has several."),
-    "header": ("Row of the header", "If it was not found; 0 for none."),
+    "sheet": "Its name or number, if the file has several.",
+    "header": "If it was not found; 0 for none.",
 }
+_JUDGE = {"": "Judge from the data"}
 MENUS = {
-    "entry": (
-        "A late first visit means",
-        {
-            "": "Judge from the data",
-            "common": "Visits were missed",
-            "staggered": "Time is age",
-            "first-visit": "Time starts there",
-        },
-    ),
-    "time_unit": (
-        "Unit of time",
-        {"": "Not stated"} | {unit: unit.capitalize() for unit in ("years", "months", "weeks", "days")},
-    ),
-    "dates": (
-        "Dates",
-        {"": "Judge from the data", "dmy": "Day first", "mdy": "Month first", "ymd": "Year first"},
-    ),
-    "decimal": ("Decimal mark", {"": "Judge from the data", "point": "Point", "comma": "Comma"}),
-    "fit": ("Estimation", {"": "REML", "ml": "Maximum likelihood"}),
-    "structure": (
-        "Correlation to plan with",
-        {"": "The one that fits best"} | {k: CHOICES["covariance.structure"][k] for k in ("cs", "dex", "rs")},
-    ),
-    "hypothesis": ("What you expect", CHOICES["effect.hypothesis"]),
+    "exposure_kind": _JUDGE | CHOICES["exposure.kind"],
+    "changing": {"": "No", "yes": "Yes"},
+    "entry": _JUDGE
+    | {"common": "Visits were missed", "staggered": "Time is age", "first-visit": "Time starts there"},
+    "time_unit": {"": "Not stated"}
+    | {unit: unit.capitalize() for unit in ("years", "months", "weeks", "days")},
+    "dates": _JUDGE | {"dmy": "Day first", "mdy": "Month first", "ymd": "Year first"},
+    "decimal": _JUDGE | {"point": "Point", "comma": "Comma"},
+    "fit": {"": "REML", "ml": "Maximum likelihood"},
+    "structure": _JUDGE | {k: CHOICES["covariance.structure"][k] for k in ("cs", "dex", "rs")},
+    "hypothesis": {"": "Different rates, judged as the data allow"} | CHOICES["effect.hypothesis"],
 }
 WIDE = {"structure", "hypothesis"}
 
@@ -81,28 +74,30 @@ class Fitted:
 
 
 def _box(name: str, control: Tag, hint: str = "") -> Tag:
-    """The hint ends with the option's name, by which the messages know it."""
-    option = "--outcome" if name == "last_outcome" else f"--{name.replace('_', '-')}"
-    return boxed(f"pilot_{name}", control, f"{hint} ", tags.code(option), wide=name in WIDE)
+    return boxed(f"pilot_{name}", control, hint, wide=name in WIDE)
 
 
-def _column_boxes(named: Mapping[str, tuple[str, str, str]], columns: list[str]) -> Iterator[Tag]:
+def _column_boxes(named: Mapping[str, tuple[str, str]], columns: list[str]) -> Iterator[Tag]:
     options = {"": "(none)"} | {str(i): column for i, column in enumerate(columns)}
-    for name, (label, hint, likely) in named.items():
+    for name, (hint, likely) in named.items():
         matches = (place for place, column in options.items() if re.fullmatch(f"({likely})s?", column, re.I))
-        menu = ui.input_select(f"pilot_{name}", label, options, selected=next(matches, "") if likely else "")
+        menu = ui.input_select(
+            f"pilot_{name}", PILOT_LABELS[name], options, selected=next(matches, "") if likely else ""
+        )
         yield _box(name, menu, hint)
 
 
-def _text_boxes(typed: Mapping[str, tuple[str, str]]) -> list[Tag]:
+def _text_boxes(typed: Mapping[str, str]) -> list[Tag]:
     return [
-        _box(name, ui.input_text(f"pilot_{name}", label, autocomplete="off"), hint)
-        for name, (label, hint) in typed.items()
+        _box(name, ui.input_text(f"pilot_{name}", PILOT_LABELS[name], autocomplete="off"), hint)
+        for name, hint in typed.items()
     ]
 
 
 def _columns_view(columns: list[str]) -> TagList:
-    menus = [_box(name, ui.input_select(f"pilot_{name}", *menu)) for name, menu in MENUS.items()]
+    menus = [
+        _box(name, ui.input_select(f"pilot_{name}", PILOT_LABELS[name], menu)) for name, menu in MENUS.items()
+    ]
     rarer = tags.div(*_column_boxes(RARER_COLUMNS, columns), _text_boxes(RARER_TEXTS), menus, class_="fields")
     return TagList(
         tags.div(*_column_boxes(COLUMNS, columns), _text_boxes(TEXTS), class_="fields"),
@@ -135,6 +130,10 @@ def _keywords(inputs: Inputs, columns: list[str]) -> dict[str, Any]:
     places = {name: int(given.pop(name)) for name in COLUMNS | RARER_COLUMNS if name in given}
     last = places.pop("last_outcome", None)
     keywords: dict[str, Any] = given | {name: columns[place] for name, place in places.items()}
+    if "where" in keywords:
+        keywords["where"] = keywords["where"].split(";")
+    if "changing" in keywords:
+        keywords["changing"] = True
     if last is not None and "outcome" in places:
         first, last = sorted((places["outcome"], last))
         keywords["outcome"] = columns[first : last + 1]
@@ -142,8 +141,8 @@ def _keywords(inputs: Inputs, columns: list[str]) -> dict[str, Any]:
 
 
 def _fitted(file: FileInfo, keywords: dict[str, Any]) -> Fitted:
-    if unnamed := [name for name in ("id", "outcome", "exposure") if name not in keywords]:
-        raise InputError(Problem(name, f"Choose the column for {COLUMNS[name][0]}.") for name in unnamed)
+    if unnamed := [name for name in ("outcome", "exposure") if name not in keywords]:
+        raise InputError(Problem(name, f"Choose the column for {PILOT_LABELS[name]}.") for name in unnamed)
     with by_its_own_name(file):
         found = pilot(file["datapath"], **keywords)
     name = "".join(filter(str.isprintable, file["name"]))[:100]

@@ -9,11 +9,14 @@ from planner.study.study import Study
 
 @dataclass(frozen=True)
 class Question:
-    """``finds`` lists the keys whose fields the answer overrides."""
+    """``finds`` lists the keys whose fields the answer overrides, and ``needs`` the tables that it cannot do
+    without.
+    """
 
     label: str
     solve: Callable[[Study], PlanResult]
     finds: tuple[str, ...] = ()
+    needs: tuple[str, ...] = ()
 
 
 QUESTIONS = {
@@ -23,7 +26,7 @@ QUESTIONS = {
     "effect": Question(
         "How small an effect?", detectable_effect, ("effect.coefficient", "effect.change_difference")
     ),
-    "optimize": Question("Best for the money?", optimize, ("design.n", "design.repeats")),
+    "optimize": Question("Best for the money?", optimize, ("design.n", "design.repeats"), ("cost",)),
 }
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from planner.remarks import Caution
 
 from longplan.files.data.layout import Layout
 from longplan.files.data.levels import Level, level_named, read_levels, reference_among
@@ -14,6 +13,7 @@ from longplan.files.data.table import Column, listed
 from planner.arrays import Floats
 from planner.errors import InputError
 from planner.limits import MAX_GROUPS
+from planner.remarks import Caution
 from planner.schema.table import shown
 from simulate.pilot.observations import Measured
 

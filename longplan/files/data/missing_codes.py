@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
-from planner.remarks import Caution
 
 from longplan.files.data.cells import EMPTY, folded, text_of
 from longplan.files.data.numbers import meaning
 from longplan.files.data.table import Column, listed
 from planner.arrays import Bools, Floats, Ints
 from planner.errors import InputError
+from planner.remarks import Caution
 from planner.schema.table import shown
 
 _POSITIVE = [float(digit * count) for digit in "789" for count in range(2, 9)]

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from planner.remarks import Caution
 
 from longplan.files.data.cells import EMPTY, folded, text_of
 from longplan.files.data.table import Column, listed
 from planner.arrays import Bools, Floats, Ints
+from planner.remarks import Caution
 from planner.schema.table import shown
 
 # A spreadsheet's summary rows are nobody.

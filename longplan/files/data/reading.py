@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
-from planner.remarks import warnings_among
 
 from longplan.files.data import imposters, wide
 from longplan.files.data.layout import Layout
@@ -19,6 +18,7 @@ from longplan.files.data.times import Times, read_times
 from longplan.files.data.traits import read_traits
 from planner.arrays import Bools, Floats
 from planner.errors import InputError
+from planner.remarks import warnings_among
 from simulate.pilot.observations import Observations
 
 

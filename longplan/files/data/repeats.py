@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
-from planner.remarks import Caution
 
 from longplan.files.data.cells import text_of
 from longplan.files.data.people import People
@@ -12,6 +11,7 @@ from longplan.files.data.table import Column, listed
 from longplan.files.data.times import Times
 from longplan.files.data.visits import DAYS_IN
 from planner.arrays import Bools, Floats, Ints
+from planner.remarks import Caution
 from planner.schema.table import shown
 
 # In a study of months, dates less than half a day apart are one visit.

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from planner.remarks import Caution
 
 from longplan.files.data.imposters import DERIVED, MEASURE
 from longplan.files.data.layout import Layout, indices_of
@@ -15,6 +14,7 @@ from longplan.files.data.selection import kept_rows
 from longplan.files.data.table import Column, Table, check_row_count, listed
 from longplan.files.data.wide import left_out_visits
 from planner.arrays import Bools, Floats
+from planner.remarks import Caution
 
 # Losing more than this share of the measured outcomes, for want of something else, is a warning.
 TOLERABLE_LOSS = 0.05

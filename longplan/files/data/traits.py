@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from planner.remarks import Caution
 
 from longplan.files.data.covariates import Covariate, read_covariate
 from longplan.files.data.dates import holds_dates
@@ -19,6 +18,7 @@ from longplan.files.data.times import Times
 from longplan.files.data.visits import DAYS_IN, unit_named_in
 from longplan.files.data.wide import paired
 from planner.arrays import Bools, Floats
+from planner.remarks import Caution
 from planner.schema.table import shown
 from simulate.pilot.observations import Measured
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 from xml.etree import ElementTree
 
-from planner.remarks import Caution
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from longplan.files.data.archives import ZIP, unpacking
@@ -17,6 +16,7 @@ from longplan.files.data.parts import chosen_part
 from longplan.files.data.strays import without_strays
 from longplan.files.data.table import Table, check_row_count, listed
 from planner.errors import InputError
+from planner.remarks import Caution
 
 OPENINGS = (ZIP, b"\xd0\xcf\x11\xe0")
 MAX_UNPACKED_BYTES = 1_000_000_000

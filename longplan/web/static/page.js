@@ -7,11 +7,34 @@ function reveal(element) {
   }
 }
 
+function valueOf(id) {
+  const input = document.getElementById(id);
+  return input.value ?? input.querySelector(":checked").value;
+}
+
 function showWhatApplies() {
   for (const element of document.querySelectorAll("[data-when]")) {
-    const input = document.getElementById(element.dataset.when);
-    const value = input.value ?? input.querySelector(":checked").value;
-    element.hidden = !element.dataset.is.split(" ").includes(value);
+    const needs = Object.entries(JSON.parse(element.dataset.when));
+    element.hidden = !needs.every(([id, values]) => values.includes(valueOf(id)));
+  }
+  for (const fold of document.querySelectorAll("#form details:has(.field)")) {
+    fold.hidden = !fold.querySelector(".field:not([hidden])");
+  }
+  for (const box of document.querySelectorAll("[data-mirrors]:not([hidden])")) {
+    box.querySelector("select").value = valueOf(box.dataset.mirrors);
+  }
+}
+
+function followMirror(event) {
+  const mirrored = event.target.closest("[data-mirrors]")?.dataset.mirrors;
+  if (mirrored) $(document.getElementById(mirrored)).val(event.target.value).trigger("change");
+}
+
+function openWhatTheQuestionNeeds(event) {
+  if (event.target.name !== "question") return;
+  for (const section of document.querySelectorAll(`[data-needed-by~="${event.target.value}"]`)) {
+    section.open = true;
+    if (matchMedia("(min-width: 60rem)").matches) section.scrollIntoView({ block: "nearest" });
   }
 }
 
@@ -62,9 +85,18 @@ function keepDetailsOpen(output) {
   new MutationObserver(restore).observe(output, { childList: true });
 }
 
-const revealAll = (ids) => ids.forEach((id) => reveal(document.getElementById(id)));
+// A study that is opened shows what it states, and folds the rest away.
+function revealAll(ids) {
+  for (const section of document.querySelectorAll("[data-needed-by]")) {
+    section.open = "essential" in section.dataset;
+    section.querySelectorAll("details").forEach((fold) => (fold.open = false));
+  }
+  ids.forEach((id) => reveal(document.getElementById(id)));
+}
 
 document.addEventListener("change", refuseLargeFile, { capture: true });
+document.addEventListener("change", followMirror, { capture: true });
+document.addEventListener("change", openWhatTheQuestionNeeds);
 $(document).on("shiny:inputchanged", showWhatApplies);
 $(document).on("shiny:disconnected", () => (document.getElementById("disconnected").hidden = false));
 Shiny.addCustomMessageHandler("problems", markProblems);

@@ -25,7 +25,12 @@ def test_the_papers_study_by_questions(new):
     subject, visits, people = "Lungs|FEV1|||", "6||18||", "|79%|10||"
     effect, covariance = "2|3.5086|-0.0786|-18.2%|10%|", "4|0.34|0.877|0.36|-0.32|"
     assert new(subject + visits + people + effect + covariance + "|0.9||", "lungs.toml") == 0
-    expected = {"title": "Lungs", "labels.outcome": "FEV1", "labels.exposure": None}
+    expected = {
+        "title": "Lungs",
+        "labels.outcome": "FEV1",
+        "labels.exposure": None,
+        "analysis.method": "finite",
+    }
     assert lp.load("lungs.toml") == lp.load("example:lung-function", expected)
 
 
@@ -40,7 +45,74 @@ def test_spacing_dropout_and_costs(new):
 def test_a_single_visit(new):
     assert new("|||cmd|0|||||0.5|1|||||") == 0
     # Two groups compared once: 4 (1.960 + 0.842)² / 0.5² = 125.6.
-    assert lp.sample_size(lp.load("study.toml")).n == 126
+    assert lp.sample_size(lp.load("study.toml", {"analysis.method": "wald"})).n == 126
+
+
+# The answers from the covariance to the level of the test, for compound symmetry with no costs.
+USUAL = "|1|||||"
+
+
+@pytest.mark.parametrize(
+    ("answers", "stated"),
+    [
+        (
+            "||||||||" + "|amount|6|10|range|40-70||" + "|-2|" + USUAL + "2|5|20%|",
+            {
+                "exposure": {"kind": "continuous", "sd": 6, "per": 10},
+                "entry": {"range": [40, 70]},
+                "effect": {"hypothesis": "ldd-within", "coefficient": -2},
+                "covariates": {"count": 5, "exposure_r2": 0.2},
+            },
+        ),
+        (
+            "||||||||" + "|groups|Never, Former, Current|50% 30% 20%|||" + "1, 2|" + USUAL,
+            {
+                "exposure": {
+                    "kind": "groups",
+                    "names": ["Never", "Former", "Current"],
+                    "shares": [0.5, 0.3, 0.2],
+                },
+                "effect": {"hypothesis": "ldd", "coefficients": [1, 2]},
+            },
+        ),
+        (
+            "|||cmd-within|||||" + "|0.3|ar1|2|0.4|" + "|0.2|" + USUAL,
+            {"exposure": {"correlation": 0.4, "structure": "ar1", "lag": 2}},
+        ),
+        (
+            "|||visits|change|||||" + "||" + "width|0.5|" + "|2|1||||",
+            {
+                "effect": {"hypothesis": "visits", "contrast": "change"},
+                "analysis": {"method": "finite", "structure": "matrix", "width": 0.5},
+            },
+        ),
+        (
+            "|||cmd|||||"
+            + "|||"
+            + "|0|"
+            + USUAL
+            + "||size|25|0.3|person|0.1||"
+            + "-3||noise|noisy|quiet|a census|",
+            {
+                "clusters": {"size": 25, "size_cv": 0.3, "correlation": 0.1, "exposure": "person"},
+                "effect": {"hypothesis": "cmd", "coefficient": 0, "margin": -3},
+                "analysis": {"method": "finite", "sides": 1, "alpha": 0.025},
+                "labels": {
+                    "exposure": "noise",
+                    "exposed": "noisy",
+                    "unexposed": "quiet",
+                    "time_unit": "years",
+                    "source": "a census",
+                },
+            },
+        ),
+    ],
+    ids=["amount", "groups", "changing", "visits", "clusters"],
+)
+def test_each_kind_of_study_by_questions(new, answers, stated):
+    assert new(answers) == 0
+    written = lp.load("study.toml").to_dict()
+    assert {table: written[table] for table in stated} == stated
 
 
 def test_bad_answers_are_explained_and_asked_again(new, capsys):
@@ -49,7 +121,7 @@ def test_bad_answers_are_explained_and_asked_again(new, capsys):
     study = json.loads(output.out)["study"]
     assert (study["design"]["prevalence"], study["analysis"]["power"]) == (0.79, 0.9)
     for complaint in (
-        "from 1 to 3",
+        "from 1 to 5",
         "from 1 to 2,000",
         "write 0.79",
         "decimal comma",

@@ -6,7 +6,8 @@ from random_studies import studies
 
 import longplan as lp
 from longplan.guide.fields import FIELDS, study_of, texts_of
-from longplan.web.wording import RUN_FIELDS, SECTIONS
+from longplan.web.naming import by_labels
+from longplan.web.wording import LABELS
 
 SMALL = texts_of(lp.load("example:rare-exposure", {"design.repeats": None, "design.spacing": 1}))
 
@@ -37,5 +38,31 @@ def test_fields_of_another_covariance_structure_are_left_out():
 
 
 def test_the_page_labels_every_key_once():
-    labelled = [*RUN_FIELDS, *(key for section in SECTIONS for key in [*section.main, *section.rest])]
-    assert sorted(labelled) == sorted(FIELDS)
+    assert sorted(LABELS) == sorted(FIELDS)
+    assert len(set(LABELS.values())) == len(LABELS)
+
+
+@pytest.mark.parametrize("name", lp.list_examples().titles)
+def test_each_example_survives_the_form(name):
+    study = lp.load(f"example:{name}")
+    assert study_of(texts_of(study)) == study
+
+
+def test_fields_of_another_kind_of_exposure_are_left_out():
+    amount = study_of(
+        SMALL | {"exposure.kind": "continuous", "exposure.sd": "2", "exposure.shares": "nonsense"}
+    )
+    assert amount.exposure == lp.Exposure(kind="continuous", sd=2)
+
+
+@pytest.mark.parametrize("text", ["40-70", "40 to 70", "40–70", "40, 70"])
+def test_a_range_of_ages_is_typed_in_any_usual_way(text):
+    assert study_of(SMALL | {"entry.range": text}).entry.range == (40, 70)
+
+
+def test_a_message_names_fields_by_their_labels():
+    message = 'design.spacing = 2 conflicts with analysis.fit = "ml". The [cost] table needs first_visit.'
+    assert by_labels(message) == (
+        "“Time between visits” = 2 conflicts with “Estimation” at “Maximum likelihood”. The “Costs” "
+        "section needs “First visit”."
+    )

@@ -86,6 +86,54 @@ def test_a_form_filled_in_by_hand_is_saved_as_a_study_file(page, tmp_path):
     assert_same_numbers(page.locator("#answer"), command_line("n", saved))
 
 
+def test_your_own_study_starts_clean_and_plans_for_the_size_of_its_sample(page, tmp_path):
+    page.select_option("#example", "")
+    expect(page.locator("#answer")).to_contain_text("“Variance” is missing")
+    for label, text in {
+        "Repeat visits": "3",
+        "Length of follow-up": "6",
+        "Size of the effect": "0.1",
+    }.items():
+        page.get_by_label(label).fill(text)
+    page.fill("#covariance__variance", "1")
+    page.fill("#covariance__correlation", "0.5")
+    assert lp.load(downloaded(page, "Download the study file", tmp_path)).to_dict() == {
+        "design": {"repeats": 3, "follow_up": 6},
+        "effect": {"hypothesis": "ldd", "coefficient": 0.1},
+        "covariance": {"structure": "cs", "variance": 1, "correlation": 0.5},
+        "analysis": {"method": "finite"},
+    }
+
+
+def test_the_form_shows_what_the_kind_of_study_needs(page):
+    shown = {"smoking-groups": "#exposure__shares", "panel": "#exposure__sd", "mmrm": "#effect__contrast"}
+    for example, field in shown.items():
+        page.select_option("#example", example)
+        expect(page.locator(field)).to_be_visible()
+        for other in set(shown.values()) - {field}:
+            expect(page.locator(other)).to_be_hidden()
+        assert_same_numbers(page.locator("#answer"), command_line("n", f"example:{example}"))
+    expect(page.get_by_text("Age at entry", exact=True)).to_be_hidden()
+    page.select_option("#example", "schools")
+    assert_same_numbers(page.locator("#answer"), command_line("n", "example:schools"))
+
+
+def test_a_question_opens_the_section_that_it_needs_and_names_fields_by_their_labels(page):
+    expect(page.get_by_label("Budget")).to_be_hidden()
+    page.get_by_text("Best for the money?").click()
+    expect(page.get_by_label("Budget")).to_be_in_viewport()
+    expect(page.locator("#answer")).to_contain_text("“First visit”")
+    expect(page.locator("#answer")).not_to_contain_text("cost.")
+
+
+def test_the_page_asks_whether_ages_can_be_compared(page):
+    page.get_by_label("Spread of ages").fill("40")
+    expect(page.locator("#answer .warning")).to_contain_text("different ages")
+    page.get_by_label("Can ages be compared?").select_option(index=1)
+    expect(page.locator("#effect__hypothesis")).to_have_value("ldd-within")
+    expect(page.locator("#answer .warning")).to_have_count(0)
+
+
 def test_problems_appear_beside_their_fields_until_mended(page):
     page.fill("#design__prevalence", "79")
     page.fill("#covariance__variance", "0,34")

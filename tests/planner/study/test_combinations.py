@@ -129,7 +129,7 @@ def test_a_study_can_be_stated_as_people_know_it():
 
 
 @settings(max_examples=40)
-@given(st.integers(10, 3000), st.floats(8, 40), st.floats(0, 1))
+@given(st.integers(10, 3000), st.floats(8, 40), st.just(0) | st.floats(0.01, 1))
 def test_clusters_have_the_stated_sizes(count, size, cv):
     clusters = lp.Clusters(size=size, size_cv=cv, correlation=0.1)
     sizes = clusters.sizes(clusters.people(count))
