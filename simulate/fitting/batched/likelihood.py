@@ -7,10 +7,12 @@ in x; the rest is the same for all. In shapes, ``width`` is the number of column
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from planner.arrays import Bools, Floats, Ints
 from planner.study.covariance import Covariance
-from simulate.fitting.batched.units import Units
+from simulate.cohorts.data import Cohorts
+from simulate.fitting.model import Model
 
 # The cohorts of a block to which parameters belong: `ALL`, or a list, which may name a cohort more than once.
 Which = slice | Ints
@@ -35,8 +37,24 @@ class Terms(ABC):
         """The Hessian in x of L + tr(weights·Q), for fixed symmetric weights (cohorts, width, width)."""
 
 
+class Expansion(NamedTuple):
+    """The derivatives of Q and L in parameters in which V is linear. σ² is not among them.
+
+    Shapes: ``cross_slope`` (cohorts, parameters, width, width), ``log_det_slope`` (cohorts, parameters), and
+    one more axis of parameters for the second derivatives.
+    """
+
+    cross_slope: Floats
+    cross_bend: Floats
+    log_det_slope: Floats
+    log_det_bend: Floats
+
+
 class Likelihood(ABC):
-    """One structure, for a block of cohorts in standard units. x is (cohorts, parameters)."""
+    """One structure, for a block of cohorts whose outcome is 0 wherever none was measured.
+
+    Times are in the data's own units, and the columns in the mean model's order. x is (cohorts, parameters).
+    """
 
     # The box that holds x; shapes (parameters,).
     lower: Floats
@@ -55,19 +73,60 @@ class Likelihood(ABC):
         """Starts from which to look for a higher maximum than x; shape (starts, cohorts, parameters)."""
 
     @abstractmethod
-    def at_covariance(self, covariance: Covariance, units: Units) -> tuple[Floats, float]:
+    def at_covariance(self, covariance: Covariance) -> tuple[Floats, float]:
         """x, shape (parameters,), and σ², for the known covariance that this likelihood was built for."""
 
     @abstractmethod
     def terms(self, x: Floats, which: Which) -> Terms: ...
 
+    def value(self, x: Floats) -> tuple[Floats, Floats]:
+        """Q and L alone, for every cohort."""
+        terms = self.terms(x, ALL)
+        return terms.cross, terms.log_det
+
+    def cross_at(self, covariance: Covariance) -> Floats | None:
+        """Q at V = Σ, for any covariance; or None if what is kept of the data does not give it."""
+        return None
+
+    def expansion(self, x: Floats) -> Expansion:
+        raise NotImplementedError
+
     @abstractmethod
     def on_boundary(self, x: Floats) -> Bools: ...
 
     @abstractmethod
-    def parameters(self, x: Floats, variance: Floats, units: Units) -> dict[str, Floats]:
-        """The covariance under the study file's keys and in the data's units, given σ²."""
+    def parameters(self, x: Floats, variance: Floats) -> dict[str, Floats]:
+        """The covariance under the study file's keys, given σ²."""
 
     @abstractmethod
     def score_products(self, x: Floats, contrast: Floats) -> Floats:
         """Σᵢ sᵢsᵢ' with sᵢ = Qᵢ·contrast, the middle of the sandwich; shape (cohorts, width, width)."""
+
+
+class Fitted(NamedTuple):
+    """A block's fits at Σ = variance·V(x), from which their errors follow. The leading axis is cohorts.
+
+    ``cross`` is Q, and ``inverse``, ``contrast`` and ``kept`` are those of the regression at it. ``rows`` is
+    the number of measurements, and ``tested`` is L, shape (tested, columns), for these cohorts' origins.
+    """
+
+    cohorts: Cohorts
+    model: Model
+    likelihood: Likelihood
+    x: Floats
+    variance: Floats
+    cross: Floats
+    inverse: Floats
+    contrast: Floats
+    kept: Bools
+    rows: Floats
+    tested: Floats
+
+
+class Inference(NamedTuple):
+    """The covariance of β, shape (cohorts, columns, columns), and the rest as `Fits` has them."""
+
+    spread: Floats
+    df: Floats
+    joint_df: Floats
+    joint_scale: Floats

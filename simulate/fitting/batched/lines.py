@@ -1,135 +1,200 @@
-"""Each person reduced to their own least-squares line, which is all that random effects can see of them.
+"""Each person reduced to their own least-squares lines, which is all that random effects can see of them.
 
-With Z = [1, t], G = Z'Z and V = I + ZΔZ',
+Write W = [X y], and Z for the column 1, or the columns 1 and t. Then W = ZB + E, with a column of B for the
+person's own level, or intercept and slope, in each column of W. For V = I + ZΔZ',
 
-    Z'V⁻¹Z = (G + |G|·adj Δ) / |V|,    |V| = 1 + tr(ΔG) + |Δ||G|.
+    W'V⁻¹W = E'E + B'MB,    M = Z'V⁻¹Z.
 
-Every column of X lies in the span of Z, and y = Zb + residual for the person's own intercept and slope b. So
-the person's share of Q is their residual sum of squares, plus a numerator that is linear in Δ, over |V|. That
-numerator is made of a dozen *features* of the person. |G| = 0 for someone seen once, and all of this holds.
+E'E does not depend on Δ, so only its total is kept. Most columns of X are lines already, and their entries of
+B are 0 or repeat one another. A person's *summary* holds each distinct entry once.
 """
 
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.arrays import Floats, Ints
+from planner.study.mean_model import Column, MeanModel, When
 from simulate.cohorts.data import Cohorts
-from simulate.fitting.model import Column
 
-# |V| is linear in these features, which therefore come first.
-GEOMETRY = ("G00", "G01", "G11", "|G|")
-# The numerator's parts, in the order of Δ's entries.
-_ONE, _D00, _D01, _D11 = range(4)
-# Entry (a, b) of adj Δ, by a + b: which of Δ's entries, and its sign.
-_ADJUGATE = ((_D11, 1), (_D01, -1), (_D00, 1))
+# Columns that are no lines are written out in tiles of so many numbers, which stay in the processor's cache.
+_TILE_NUMBERS = 250_000
 
 
-class Feature(NamedTuple):
-    name: str
-    entry_power: int = 0
+class _Entry(NamedTuple):
+    """The entry v·(a + b·entry + c·mean time since entry) of B, for a variable v that never changes."""
+
+    variable: int | None
+    a: int
+    b: int = 0
+    c: int = 0
 
 
-def _numerator(first: Column | None, second: Column | None) -> list[tuple[int, str, int]]:
-    """One entry of the numerator, as terms (part, feature, multiple). None is the outcome's column."""
-    if first and second:
-        part, sign = _ADJUGATE[first.time + second.time]
-        return [(_ONE, GEOMETRY[first.time + second.time], 1), (part, "|G|", sign)]
-    if column := first or second:
-        adjugate = [_ADJUGATE[column.time + b] for b in (0, 1)]
-        return [(_ONE, f"Gb{column.time}", 1)] + [
-            (p, f"|G|b{b}", sign) for b, (p, sign) in enumerate(adjugate)
-        ]
-    return [(_ONE, "bGb", 1), (_D11, "|G|b0b0", 1), (_D01, "|G|b0b1", -2), (_D00, "|G|b1b1", 1)]
+class Lines(NamedTuple):
+    """A block of cohorts, reduced.
 
-
-@cache
-def layout(columns: tuple[Column, ...], entries: int) -> tuple[tuple[Feature, ...], Floats]:
-    """The features that a model needs, and how they make up the numerator, if Δ has so many free entries.
-
-    The array's shape is (1 + entries, 2, features, width, width). Its first axis goes with 1, Δ₀₀, Δ₀₁ and
-    Δ₁₁, and its second with the feature itself and the feature times exposure.
+    Attributes
+    ----------
+    summaries
+        Shape (length, cohorts, people). The first row is 1.
+    places
+        The row of ``summaries`` that holds each entry of B, or −1 for 0; shape (effects, width).
+    geometry
+        The distinct entries of G = Z'Z, and |G| if it is 2 × 2. Each broadcasts to (cohorts, people).
+    within, spare
+        Σ E'E, shape (cohorts, width, width), and the measurements beyond those that fix people's lines.
     """
-    features = {Feature(name): i for i, name in enumerate(GEOMETRY)}
-    cells = {}
-    for a, first in enumerate((*columns, None)):
-        for b, second in enumerate((*columns, None)):
-            pair = [column for column in (first, second) if column]
-            exposed, power = any(c.exposed for c in pair), sum(c.entry for c in pair)
-            for part, name, multiple in _numerator(first, second):
-                if part <= entries:
-                    place = features.setdefault(Feature(name, power), len(features))
-                    cells[part, int(exposed), place, a, b] = multiple
-    array = np.zeros((1 + entries, 2, len(features), len(columns) + 1, len(columns) + 1))
-    array[tuple(zip(*cells, strict=True))] = list(cells.values())
-    return tuple(features), array
+
+    summaries: Floats
+    places: Ints
+    geometry: list[Floats]
+    within: Floats
+    spare: Floats
 
 
-@dataclass(frozen=True)
-class Lines:
-    """Everyone's own line. Each field broadcasts to (cohorts, people), but ``rss``, which is (cohorts,).
-
-    ``spread`` is Σ(t − t̄)², ``total`` is Σy, ``tilt`` is Σ(t − t̄)y, and ``rss`` is the sum of squares around
-    the lines.
-    """
+class Times(NamedTuple):
+    """Numbers of visits, mean times since entry and Σ(t − t̄)², each broadcastable to (cohorts, people)."""
 
     visits: Floats
-    mean_time: Floats
-    spread: Floats
-    total: Floats
-    tilt: Floats
     mean: Floats
-    slope: Floats
-    entry: Floats
-    rss: Floats
+    spread: Floats
 
     @classmethod
-    def of(cls, cohorts: Cohorts) -> "Lines":
-        """From cohorts whose outcome is 0 wherever it was not measured."""
-        outcome, elapsed = cohorts.outcome, cohorts.elapsed
+    def of(cls, cohorts: Cohorts) -> "Times":
         seen = np.ones((1, cohorts.visits, 1)) if cohorts.seen is None else cohorts.seen.astype(float)
-        visits, time_sum, square_sum = _time_sums(seen, elapsed, 3)
-        total, tilt = _time_sums(outcome, elapsed, 2)
-        mean_time, repeated = time_sum / visits, visits > 1
-        spread = (square_sum - mean_time * time_sum) * repeated
-        tilt = (tilt - mean_time * total) * repeated
-        mean, slope = total / visits, tilt / (spread + ~repeated)
-        flat = outcome.reshape(len(outcome), -1)
-        rss = np.vecdot(flat, flat) - np.vecdot(mean, total) - np.vecdot(slope, tilt)
-        # A line through two points leaves nothing, where the subtraction leaves rounding error.
-        rss = np.maximum(rss, 0) * (visits.max(axis=1) > 2)
-        entry = np.zeros((1, 1)) if cohorts.entry is None else cohorts.entry
-        return cls(visits, mean_time + entry, spread, total, tilt, mean, slope, entry, rss)
+        visits, total, squares = time_sums(seen, cohorts.elapsed, 3)
+        mean = total / visits
+        spread = squares - mean * total
+        # Visits all at one time leave nothing, where the subtraction leaves rounding error.
+        return cls(visits, mean, spread * (spread > 1e-14 * squares))
 
-    def features(self, wanted: tuple[Feature, ...]) -> list[Floats]:
-        """The features, each broadcastable to (cohorts, people)."""
-        time_sum, det = self.visits * self.mean_time, self.visits * self.spread
-        det_slope = self.visits * self.tilt
-        values = {
-            "G00": self.visits,
-            "G01": time_sum,
-            "G11": self.spread + time_sum * self.mean_time,
-            "|G|": det,
-            "Gb0": self.total,
-            "Gb1": self.tilt + self.total * self.mean_time,
-            "bGb": self.total * self.mean + self.tilt * self.slope,
-            "|G|b1": det_slope,
-            "|G|b1b1": det_slope * self.slope,
-        }
-        if Feature("|G|b0") in wanted:
-            intercept = self.mean - self.slope * self.mean_time
-            values["|G|b0"] = det * intercept
-            values["|G|b0b0"] = values["|G|b0"] * intercept
-            values["|G|b0b1"] = det_slope * intercept
-        return [values[name] * self.entry**power if power else values[name] for name, power in wanted]
+    def geometry(self, entry: Floats | None) -> list[Floats]:
+        """G₀₀, G₀₁, G₁₁ and |G|, for Z = [1, t]."""
+        age = self.mean if entry is None else self.mean + entry
+        total = self.visits * age
+        return [self.visits, total, self.spread + total * age, self.visits * self.spread]
 
 
-def _time_sums(values: Floats, elapsed: Floats, powers: int) -> list[Floats]:
-    """Σⱼ valuesⱼ·elapsedⱼᵖ for p below ``powers``: (cohorts, visits, people) -> each (cohorts, people)."""
+def time_sums(values: Floats, elapsed: Floats, powers: int) -> Floats:
+    """Σⱼ valuesⱼ·elapsedⱼᵖ for p below ``powers``: (..., visits, people) -> (powers, ..., people)."""
     if elapsed.ndim > 1:
-        return [np.sum(values * elapsed**power, axis=1) for power in range(powers)]
-    sums = np.empty((powers, len(values), values.shape[2]))
-    np.matmul(np.vander(elapsed, powers, increasing=True).T, values, out=sums.transpose(1, 0, 2))
-    return list(sums)
+        return np.stack(np.broadcast_arrays(*(np.sum(values * elapsed**p, axis=-2) for p in range(powers))))
+    sums = np.empty((powers, *values.shape[:-2], values.shape[-1]))
+    np.matmul(np.vander(elapsed, powers, increasing=True).T, values, out=np.moveaxis(sums, 0, -2))
+    return sums
+
+
+def column_of(column: Column, values: Floats, when: When) -> Floats:
+    """One column of X, broadcastable to (cohorts, visits, people)."""
+    own = np.ones((when.elapsed.shape[-2], 1)) if column.variable is None else values[:, column.variable]
+    return column.shape.column(own, when)
+
+
+def _line(column: Column, mean: MeanModel) -> tuple[int, int, int] | None:
+    """(a, b, c), if the column is a level or a slope in age, whatever the visits."""
+    line = column.shape.line
+    fixed = column.variable is None or not mean.variables[column.variable].changing
+    return line if fixed and line and line[2] in (0, line[1]) else None
+
+
+def _tiles(cohorts: Cohorts, columns: list[Column]) -> Iterator[tuple[slice, slice, Floats, Floats]]:
+    """Some cohorts, some people, their times since entry, and their [columns y], with 0 where not seen.
+
+    The last has shape (columns + 1, cohorts, visits, people).
+    """
+    people = max(_TILE_NUMBERS // (cohorts.visits * (len(columns) + 1)), 256)
+    step = max(people // cohorts.people, 1)
+    for first in range(0, len(cohorts), step):
+        some = slice(first, first + step)
+        part = cohorts.take(some)
+        for start in range(0, cohorts.people, people):
+            who = slice(start, start + people)
+            elapsed = part.elapsed if part.scheduled else part.elapsed[..., who]
+            data = part.outcome[None, ..., who]
+            if columns:
+                seen = None if part.seen is None else part.seen[..., who]
+                entry = 0.0 if part.entry is None else part.entry[:, None, who]
+                when = When(elapsed[:, None] if part.scheduled else elapsed, entry, seen)
+                data = np.empty((len(columns) + 1, *data.shape[1:]))
+                for row, column in zip(data, columns, strict=False):
+                    row[:] = column_of(column, part.values[..., who], when)
+                data[-1] = part.outcome[..., who]
+                if seen is not None:
+                    data *= seen.astype(float)
+            yield some, who, elapsed, data
+
+
+def inner(first: Floats, second: Floats) -> Floats:
+    """Sums of products over people: (rows, cohorts, people) twice -> (cohorts, rows, rows)."""
+    return first.swapaxes(0, 1) @ second.transpose(1, 2, 0)
+
+
+def _own_lines(cohorts: Cohorts, columns: list[Column], times: Times) -> tuple[Floats, Floats, Floats]:
+    """People's means and slopes in [columns y], each (columns + 1, cohorts, people), and the total E'E."""
+    sums = np.empty((2, len(columns) + 1, len(cohorts), cohorts.people))
+    squares = np.zeros((len(cohorts), len(columns) + 1, len(columns) + 1))
+    for some, who, elapsed, data in _tiles(cohorts, columns):
+        sums[:, :, some, who] = time_sums(data, elapsed, 2)
+        flat = data.reshape(*data.shape[:2], -1)
+        squares[some] += inner(flat, flat)
+    total, tilt = sums
+    tilt -= times.mean * total
+    means = total / times.visits
+    slopes = tilt / np.where(times.spread > 0, times.spread, np.inf)
+    return means, slopes, squares - inner(means, total) - inner(slopes, tilt)
+
+
+def _summaries(
+    cohorts: Cohorts, times: Times, entries: list[dict[int, _Entry]], own: list[Floats], width: int
+) -> tuple[Floats, Ints]:
+    """Summaries and places for some rows of B. Each is given as its lines' entries, then the others'."""
+    distinct = {_Entry(None, 1): 0}
+    places = np.full((len(entries), width), -1)
+    for row, of_lines in zip(places, entries, strict=True):
+        for j, entry in of_lines.items():
+            row[j] = distinct.setdefault(entry, len(distinct)) if any(entry[1:]) else -1
+    others = [j for j in range(width) if j not in entries[0]]
+    places[:, others] = len(distinct) + np.arange(len(own) * len(others)).reshape(len(own), -1)
+
+    summaries = np.empty((places.max() + 1, len(cohorts), cohorts.people))
+    factors: dict[tuple[int, int, int], Floats] = {}
+    for row, (variable, a, b, c) in zip(summaries, distinct, strict=False):
+        if (a, b, c) not in factors:
+            terms = ((b, cohorts.entry), (c, times.mean))
+            factors[a, b, c] = sum(
+                (k * term for k, term in terms if k and term is not None), np.array(1.0 * a)
+            )
+        np.multiply(1.0 if variable is None else cohorts.values[:, variable, 0], factors[a, b, c], out=row)
+    np.concatenate(own, out=summaries[len(distinct) :])
+    return summaries, places
+
+
+def reduce(cohorts: Cohorts, mean: MeanModel, times: Times, effects: int) -> Lines:
+    """For a Z of so many columns, from cohorts whose outcome is 0 wherever it was not measured."""
+    width = len(mean.columns) + 1
+    lines = {j: (c.variable, *line) for j, c in enumerate(mean.columns) if (line := _line(c, mean))}
+    others = np.array([j for j in range(width) if j not in lines])
+    means, slopes, residual = _own_lines(cohorts, [mean.columns[j] for j in others[:-1]], times)
+
+    def beyond(fixed: Floats) -> Floats:
+        extra = np.sum(times.visits - fixed, axis=1) * (cohorts.people / times.visits.shape[1])
+        return np.broadcast_to(extra, len(cohorts))
+
+    spare, within = beyond(1.0 + (times.spread > 0)), np.zeros((len(cohorts), width, width))
+    # A line through two points leaves nothing, where the subtraction leaves rounding error.
+    residual[:, -1, -1] = np.maximum(residual[:, -1, -1], 0)
+    within[:, others[:, None], others] = residual * (spare > 0)[:, None, None]
+    of_slopes = {j: _Entry(v, c) for j, (v, _, _, c) in lines.items()}
+    if effects == 2:
+        of_intercepts = {j: _Entry(v, a, b - c) for j, (v, a, b, c) in lines.items()}
+        intercepts = means - slopes * (times.mean if cohorts.entry is None else times.mean + cohorts.entry)
+        summaries = _summaries(cohorts, times, [of_intercepts, of_slopes], [intercepts, slopes], width)
+        return Lines(*summaries, times.geometry(cohorts.entry), within, spare)
+
+    # Around a person's mean, their slopes are a part of E.
+    tilts, (places,) = _summaries(cohorts, times, [of_slopes], [slopes], width)
+    sloping = np.outer(places >= 0, places >= 0)
+    within += inner(tilts * times.spread, tilts)[:, places[:, None], places] * sloping
+    summaries = _summaries(cohorts, times, [{j: _Entry(*line) for j, line in lines.items()}], [means], width)
+    return Lines(*summaries, [times.visits], within, beyond(np.ones(1)))

@@ -26,17 +26,17 @@ def patterns(cohorts: Cohorts) -> tuple[Bools, Ints]:
     """
     seen, visits = cohorts.seen, cohorts.visits
     if seen is None:
-        return np.ones((1, visits), bool), np.zeros(cohorts.exposed.shape, np.intp)
+        return np.ones((1, visits), bool), np.zeros((len(cohorts), cohorts.people), np.intp)
     if only_dropout(seen):
         return np.tri(visits, dtype=bool), visit_counts(seen) - 1
-    label = np.zeros(cohorts.exposed.shape, np.intp)
+    label = np.zeros((len(cohorts), cohorts.people), np.intp)
     # Renumbering after every 24 visits keeps the labels within 64 bits.
     for start in range(0, visits, 24):
         for visit in range(start, min(start + 24, visits)):
             label = 2 * label + seen[:, visit]
         _, first, label = np.unique(label, return_index=True, return_inverse=True)
     cohort, person = np.divmod(first, cohorts.people)
-    return seen[cohort, :, person], label.reshape(cohorts.exposed.shape)
+    return seen[cohort, :, person], label.reshape((len(cohorts), cohorts.people))
 
 
 @dataclass(frozen=True)

@@ -47,16 +47,29 @@ def regress(cross: Floats, kept: Bools | None = None) -> Regression:
     return Regression(inverse, contrast, rss, np.log(pivots).sum(axis=0), np.transpose(used))
 
 
+def estimable(tested: Floats, cross: Floats, plain: Regression) -> Bools:
+    """Whether Lβ is the same for every solution β, for L of shape (tested, columns).
+
+    Each redundant column gives a direction in which β is free, and L must be blind to them all.
+    """
+    inverse, cross = plain.inverse[:, :-1, :-1], cross[:, :-1, :-1]
+    leak = (tested - tested @ inverse @ cross) * ~plain.kept[:, None]
+    scale = np.vecdot(tested @ inverse, tested)[:, :, None] * cross.diagonal(0, 1, 2)[:, None]
+    return np.all(leak**2 <= _REDUNDANT * scale, axis=(1, 2))
+
+
 class Point(NamedTuple):
     """The objective at one x for each cohort. The leading axis of every field is cohorts.
 
-    ``variance_slope`` is the gradient of the log of the tested coefficient's variance.
+    ``variance`` is the covariance of the tested effects, (cohorts, tested, tested), and ``variance_slope``
+    its gradient, with the parameters as the second axis.
     """
 
     x: Floats
     deviance: Floats
     gradient: Floats
     hessian: Floats
+    variance: Floats
     variance_slope: Floats
     cross: Floats
 
@@ -66,13 +79,14 @@ class Objective:
     """−2 log-likelihood = L + ν(1 + log(2π·rss/ν)) [+ log|X'V⁻¹X| under REML].
 
     ν, ``freedom``, is the number of measurements, less the columns ``kept`` under REML. It is NaN for a
-    cohort that is not to be fitted.
+    cohort that is not to be fitted. ``tested`` is L, shape (tested, columns).
     """
 
     likelihood: Likelihood
     kept: Bools
     freedom: Floats
     restricted: bool
+    tested: Floats
 
     def at(self, x: Floats, which: Which) -> Point:
         terms, freedom = self.likelihood.terms(x, which), self.freedom[which]
@@ -99,8 +113,12 @@ class Objective:
             hessian -= spread.reshape(flat) @ spread.mT.reshape(flat).mT
         hessian += terms.curvature(weights)
 
-        tested = inverse[:, -2]
-        shrinkage = np.einsum("caw,cw->ca", spread[..., -2], tested) / tested[:, -2:-1]
+        # The tested effects' covariance is L·inverse·L'/precision.
+        pulled = inverse[:, :, :-1] @ self.tested.T
+        variance = self.tested @ pulled[:, :-1] / precision
+        pushed = (stacked @ pulled).reshape(cohorts, parameters, width, -1)
+        shrinkage = np.einsum("cwi,cawj->caij", pulled / precision, pushed)
+        variance_slope = log_rss_slope[:, :, None, None] * variance[:, None] - shrinkage
         sound = np.isfinite(deviance) & np.isfinite(hessian).all(axis=(1, 2))
         deviance[~sound], gradient[~sound], hessian[~sound] = np.inf, 0, 0
-        return Point(x, deviance, gradient, hessian, log_rss_slope - shrinkage, terms.cross)
+        return Point(x, deviance, gradient, hessian, variance, variance_slope, terms.cross)

@@ -1,31 +1,33 @@
 """The likelihood of a random intercept (CS), or a random intercept and slope (RS): V = I + ZΔZ'.
 
-Δ = CC' for a lower triangular C = sinh(x), entry by entry. Near 0 that is Cholesky's form, in which a
-variance of 0 or a correlation of ±1 is an ordinary stationary point. Far from 0 it is a log scale, on which
-Newton's method suits variances, and can follow a residual variance that tends to 0.
+In time that is centred and scaled, Δ = CC' for a lower triangular C = sinh(x), entry by entry. Near 0 that is
+Cholesky's form, in which a variance of 0 or a correlation of ±1 is an ordinary stationary point. Far from 0
+it is a log scale, on which Newton's method suits variances, and can follow a residual variance that tends
+to 0. The data stay in their own time, in which a column of X that is 0 is exactly 0.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from planner.arrays import Bools, Floats
+from planner.arrays import Bools, Floats, Ints
 from planner.study.covariance import Covariance
+from planner.study.mean_model import MeanModel
 from simulate.cohorts.data import Cohorts
-from simulate.fitting.batched.likelihood import ALL, Likelihood, Terms, Which
-from simulate.fitting.batched.lines import GEOMETRY, Lines, layout
+from simulate.fitting.batched.likelihood import ALL, Expansion, Likelihood, Terms, Which
+from simulate.fitting.batched.lines import Lines, Times, column_of, reduce, time_sums
 from simulate.fitting.batched.pooling import Cells, patterns
-from simulate.fitting.batched.units import Units
+from simulate.fitting.batched.series import Series, polynomials, second_terms
 from simulate.fitting.batched.weighing import Crowd
-from simulate.fitting.model import Column
 
-_LARGEST = 18.0
+LARGEST = 18.0
 # Entries of C below this count as 0, and those above its reciprocal as infinite.
-_NEGLIGIBLE = 2e-3
-# Each of Δ₀₀, Δ₀₁, Δ₁₁ is c'Mc/2 for c = (C₀₀, C₁₀, C₁₁) and one of these M.
+NEGLIGIBLE = 2e-3
+# Each of Δ₀₀, Δ₀₁, Δ₁₁ is c'Sc/2 for c = (C₀₀, C₁₀, C₁₁) and one of these S.
 _SQUARES = np.array([np.diag([2.0, 0, 0]), [[0, 1, 0], [1, 0, 0], [0, 0, 0]], np.diag([0, 2.0, 2.0])])
-# The Hessian of |Δ| in those three entries.
-_DET_HESSIAN = np.array([[0.0, 0, 1], [0, -2, 0], [1, 0, 0]])
+# The entries of a symmetric 2 × 2 matrix.
+_ENTRY = np.array([[0, 1], [1, 2]])
 
 
 def _factor(d00: Floats, d01: Floats, d11: Floats) -> Floats:
@@ -35,168 +37,169 @@ def _factor(d00: Floats, d01: Floats, d11: Floats) -> Floats:
     return np.arcsinh(np.stack([c00, c10, np.sqrt(np.maximum(d11 - c10**2, 0))], axis=-1))
 
 
+def _standard_time(cohorts: Cohorts) -> Floats:
+    """What turns the entries of Δ in standard time, (t − centre)/unit, into those in t; shape (3, 3)."""
+    elapsed, seen = cohorts.elapsed, cohorts.seen
+    if not cohorts.scheduled:
+        elapsed = elapsed[0] if seen is None else elapsed[0][seen[0]]
+    variance = elapsed.var() + (0.0 if cohorts.entry is None else np.mean(cohorts.entry[0] ** 2))
+    b = 1 / (np.sqrt(variance) or 1.0)
+    a = -elapsed.mean() * b
+    return np.array([[1, 2 * a, a * a], [0, b, a * b], [0, 0, b * b]])
+
+
 @dataclass(frozen=True)
 class _Terms(Terms):
-    """With what the second derivatives need. δ is the vector of Δ's free entries, and d is |V|."""
+    """The chain rule, from the variances δ = c'Sc/2, through c = sinh(x), to x."""
 
-    crowd: Crowd
-    which: Which
-    linear: Floats  # see `weighing`
-    layout: Floats  # (parts, 2·features, width²)
-    parts: Floats  # (1, δ); (cohorts, parts)
-    sums: Floats  # Σ features·(1, ∂ log d/∂δ)/d; (cohorts, parts, 2·features)
-    jacobian: Floats  # ∂δ/∂x; (cohorts, entries, entries)
+    series: Series
+    squares: Floats  # S; (parameters, parameters, parameters)
+    jacobian: Floats  # ∂δ/∂x; (cohorts, parameters, parameters)
     x: Floats
 
     def curvature(self, weights: Floats) -> Floats:
-        cohorts, entries = self.x.shape
-        per_part = weights.reshape(cohorts, -1) @ self.layout.mT  # (parts, cohorts, 2·features)
-        per_feature = np.einsum("pcf,cp->cf", per_part, self.parts)
-        gradient, hessian, in_det = self.crowd.in_tiles(
-            Crowd.second_order, self.which, self.linear, per_feature
-        )
-        # The numerator moves with δ too.
-        mixed = self.sums @ per_part[1:].transpose(1, 2, 0)  # (cohorts, parts, entries)
-        gradient += mixed[:, 0]
-        hessian -= mixed[:, 1:] + mixed[:, 1:].mT
-        hessian += in_det[:, None, None] * _DET_HESSIAN[:entries, :entries]
-
-        # The chain rule, from δ through C to x.
-        squares = np.tensordot(gradient, _SQUARES[:entries, :entries, :entries], 1)
+        cross, log_det = self.series
+        cohorts, count = self.x.shape
+        total = log_det + np.vecdot(cross.reshape(*log_det.shape, -1), weights.reshape(cohorts, 1, -1))
+        squares = (total[:, 1 : 1 + count] @ self.squares.reshape(count, -1)).reshape(cohorts, count, count)
         stretch, c = np.cosh(self.x), np.sinh(self.x)
         bend = squares * stretch[:, :, None] * stretch[:, None, :]
-        bend += np.eye(entries) * (np.einsum("cab,cb->ca", squares, c) * c)[:, None]
-        return self.jacobian.mT @ hessian @ self.jacobian + bend
-
-
-def _crowd(cohorts: Cohorts, features: list[Floats], cells: Cells | None) -> Crowd:
-    if cells is None:
-        shape = cohorts.exposed.shape
-        own = np.stack([np.broadcast_to(f, shape) for f in features], axis=1)
-        sizes = np.broadcast_to(np.ones(cohorts.people), shape)
-        return Crowd(own, own[:, : len(GEOMETRY)], cohorts.exposed.astype(float), sizes)
-    pooled = np.stack([f * cells.sizes if f.size == 1 else cells.sums(f) for f in features], axis=1)
-    exposed = np.broadcast_to(np.arange(cells.sizes.shape[1]) % 2.0, cells.sizes.shape)
-    return Crowd(
-        pooled, pooled[:, : len(GEOMETRY)] / np.maximum(cells.sizes, 1)[:, None], exposed, cells.sizes
-    )
+        bend += np.eye(count) * (np.einsum("cab,cb->ca", squares, c) * c)[:, None]
+        return self.jacobian.mT @ total.take(second_terms(count), axis=1) @ self.jacobian + bend
 
 
 class RandomEffects(Likelihood):
-    """``slopes`` adds the random slope. With ``pool``, people who share |V| are added up into cells."""
+    """``effects`` is 1 for a random intercept, and 2 with a random slope too.
 
-    def __init__(self, cohorts: Cohorts, columns: tuple[Column, ...], *, slopes: bool, pool: bool) -> None:
-        self.entries = 3 if slopes else 1
-        self.upper = np.full(self.entries, _LARGEST)
+    People are reduced to as many ``lines``, if that is more. The data are reduced when first needed.
+    """
+
+    def __init__(self, cohorts: Cohorts, mean: MeanModel, effects: int, lines: int = 0) -> None:
+        self.cohorts, self.mean, self.times = cohorts, mean, Times.of(cohorts)
+        self.free, self.effects = 2 * effects - 1, max(effects, lines)
+        self.to_own = _standard_time(cohorts)
+        self.squares = np.tensordot(self.to_own, _SQUARES, 1)[: self.free, : self.free, : self.free]
+        self.upper = np.full(self.free, LARGEST)
         self.lower = -self.upper
-        self.width = len(columns) + 1
-        wanted, arrangement = layout(columns, self.entries)
-        self.layout = arrangement.reshape(1 + self.entries, -1, self.width**2)
-        self.lines = Lines.of(cohorts)
-        self.crowd = _crowd(cohorts, self.lines.features(wanted), self._cells(cohorts) if pool else None)
-        visits, features = self.lines.visits, self.crowd.features
-        self.spare = np.sum(np.maximum(visits - 2, 0), axis=1) * (cohorts.people / visits.shape[1])
-        groups = np.stack([np.ones_like(self.crowd.exposed), self.crowd.exposed], axis=1)
-        self.totals = (groups @ features.mT).reshape(len(cohorts), -1)
 
-    def _cells(self, cohorts: Cohorts) -> Cells | None:
-        """Cells of one group and one |V|, where that saves work."""
-        if self.entries == 1:
-            kinds, kind = cohorts.visits, self.lines.visits.astype(np.intp) - 1
-            kinds, kind = (1, 0 * kind) if cohorts.seen is None else (kinds, kind)
-        elif cohorts.entry is None and cohorts.scheduled:
-            table, kind = patterns(cohorts)
-            kinds = len(table)
-        else:
+    @cached_property
+    def lines(self) -> Lines:
+        return reduce(self.cohorts, self.mean, self.times, self.effects)
+
+    @cached_property
+    def kinds(self) -> tuple[Ints, int] | None:
+        """A label for people who share G, shape (cohorts, people), and their number; None if few share."""
+        cohorts = self.cohorts
+        if self.effects == 2 and (cohorts.entry is not None or not cohorts.scheduled):
             return None
-        return Cells.of(2 * kind + cohorts.exposed, 2 * kinds) if 2 * kinds < cohorts.people else None
+        if cohorts.seen is None:
+            return np.zeros((len(cohorts), cohorts.people), np.intp), 1
+        if self.effects == 1:
+            kind, count = self.times.visits.astype(np.intp) - 1, cohorts.visits
+        else:
+            table, kind = patterns(cohorts)
+            count = len(table)
+        return (kind, count) if 2 * count < cohorts.people else None
 
-    def _as_cross(self, flat: Floats) -> Floats:
-        return flat.reshape(*flat.shape[:-1], self.width, self.width)
+    @cached_property
+    def crowd(self) -> Crowd:
+        return Crowd(self.lines, Cells.of(*self.kinds) if self.kinds else None)
+
+    @cached_property
+    def _totals(self) -> Floats:
+        """The moments of the geometry; shape (cohorts, its entries, pairs)."""
+        return self.crowd.moments(self.crowd.geometry[:, 1:], ALL)
 
     def plain_cross(self) -> Floats:
-        cross = self._as_cross(self.totals @ self.layout[0])
-        cross[:, -1, -1] += self.lines.rss
-        return cross
+        return self.lines.within + self.crowd.between(self._totals[:, : 2 * self.effects - 1])
 
     def start(self, contrast: Floats) -> Floats:
-        def quadratic(matrix: Floats) -> Floats:
-            return np.einsum("ci,...cij,cj->...c", contrast, matrix, contrast)
-
-        g00, g01, g11, det = self.totals[:, : len(GEOMETRY)].T
-        variance = quadratic(self.plain_cross()) / g00
-        # Averages of products of people's own residual intercepts and slopes, weighted by |G|.
-        own = quadratic(self._as_cross(self.totals @ self.layout[1:])) / det
-        # With no third visit, suppose that half of the slopes' scatter is noise.
-        noise = np.where(self.spare > 0, self.lines.rss / self.spare, own[0] * det / g00 / 2)
-        noise = np.where(noise > 0, noise, variance / 2)
-        if self.entries == 1:
+        lines, sums = self.lines, self._totals[:, :, 0].T
+        within = np.einsum("ci,cij,cj->c", contrast, lines.within, contrast) / lines.spare
+        variance = np.einsum("ci,cij,cj->c", contrast, self.plain_cross(), contrast) / sums[0]
+        if self.effects == 1:
+            noise = np.where(within > 0, within, variance / 2)
             return np.arcsinh(np.sqrt(np.fmax(variance / noise - 1, 0.05)))[:, None]
-        d00 = np.fmax(own[2] / noise - g11 / det, 0.05)
-        d11 = np.fmax(own[0] / noise - g00 / det, np.where(det > 0, 0.02 * g00 / det, 0.05))
-        d01 = np.nan_to_num(-own[1] / 2 / noise + g01 / det)
+        g00, g01, g11, det = sums
+        # Averages of products of people's own residual intercepts and slopes, weighted by |G|.
+        residual = np.einsum(
+            "cw,ews->ces", contrast, lines.places[..., None] == np.arange(len(lines.summaries))
+        )
+        own = (residual @ self._totals[:, 3].take(self.crowd.pair, axis=1) @ residual.mT).reshape(
+            -1, 4
+        ).T / det
+        # With no third visit, suppose that half of the slopes' scatter is noise.
+        noise = np.where(lines.spare > 0, within, own[3] * det / g00 / 2)
+        noise = np.where(noise > 0, noise, variance / 2)
+        excess = own[[0, 1, 3]] / noise - np.array([g11, -g01, g00]) / det
+        d00, d01, d11 = np.linalg.inv(self.to_own) @ excess
+        d00 = np.fmax(d00, 0.05)
+        d11 = np.fmax(d11, np.where(det > 0, 0.02 * g00 / det / self.to_own[2, 2], 0.05))
         limit = 0.9 * np.sqrt(d00 * d11)
-        return _factor(d00, np.clip(d01, -limit, limit), d11)
-
-    def at_covariance(self, covariance: Covariance, units: Units) -> tuple[Floats, float]:
-        back, noise = np.linalg.inv(units.effects_map), covariance.white_noise or 1.0
-        delta = back @ covariance.random_effects() @ back.T / noise
-        return _factor(delta[0, 0], delta[0, 1], delta[1, 1])[: self.entries], noise
+        return _factor(d00, np.clip(np.nan_to_num(d01), -limit, limit), d11)[:, : self.free]
 
     def other_starts(self, x: Floats) -> Floats:
-        if self.entries == 1:
-            # Only unequal numbers of visits or staggered entry can give a random intercept a second maximum.
-            balanced = self.lines.mean_time.size == 1
-            return np.array([] if balanced else [0.1, 2.0]).reshape(-1, 1, 1) * np.ones_like(x)
-        if self.lines.mean_time.size == 1:
+        # Only people who differ in their times, or an exposure that changes, can give a second maximum.
+        if self.times.mean.size == 1 and self.cohorts.entry is None and not self.mean.changing:
             return np.empty((0, *x.shape))
+        if self.free == 1:
+            return np.array([0.1, 2.0]).reshape(-1, 1, 1) * np.ones_like(x)
         # Rival maxima mostly have a correlation of ±1, and differ in the age at which people's lines cross.
         size = np.sqrt(np.maximum(np.sum(np.sinh(x) ** 2, axis=1), 1.0))[:, None]
         directions = np.array([[1, 0, 0.05], [0.7, 0.7, 0.05], [0.7, -0.7, 0.05], [0.1, 0, 1]])
-        if not self.spare.all():
+        if not self.lines.spare.all():
             # With no third visit, the likelihood can also rise again as the residual variance tends to 0.
             directions = np.vstack([directions, [[30, 0, 30], [30, 30, 10], [30, -30, 10]]])
         return np.arcsinh(directions[:, None] * size)
 
-    def _linear(self, x: Floats) -> tuple[Floats, Floats]:
-        """(1, δ), shape (cohorts, parts), and what turns geometry into d − 1 and its derivatives in δ."""
+    def at_covariance(self, covariance: Covariance) -> tuple[Floats, float]:
+        noise = covariance.white_noise or 1.0
+        delta = np.linalg.solve(self.to_own, covariance.random_effects().ravel()[[0, 1, 3]] / noise)
+        return _factor(*delta)[: self.free], noise
+
+    def cross_at(self, covariance: Covariance) -> Floats | None:
+        if covariance.white_noise is None or (covariance.random_effects()[1, 1] and self.free == 1):
+            return None
+        x, noise = self.at_covariance(covariance)
+        return self.value(np.tile(x, (len(self.cohorts), 1)))[0] / noise
+
+    def _entries(self, x: Floats) -> Floats:
+        """Δ₀₀, Δ₀₁, Δ₁₁ and |Δ|; shape (cohorts, 4). |Δ| is taken from C, where nothing cancels."""
         c = np.zeros((3, len(x)))
-        c[: self.entries] = np.sinh(x).T
-        one, zero = np.ones(len(x)), np.zeros(len(x))
-        d00, d01, d11 = c[0] ** 2, c[0] * c[1], c[1] ** 2 + c[2] ** 2
-        linear = [
-            [d00, 2 * d01, d11, (c[0] * c[2]) ** 2],
-            [one, zero, zero, d11],
-            [zero, 2 * one, zero, -2 * d01],
-            [zero, zero, one, d00],
-        ]
-        count = 1 + self.entries
-        return np.column_stack([one, d00, d01, d11][:count]), np.array(linear[:count]).transpose(
-            2, 0, 1
-        ).copy()
+        c[: self.free] = np.sinh(x[:, : self.free]).T
+        own = self.to_own @ np.array([c[0] ** 2, c[0] * c[1], c[1] ** 2 + c[2] ** 2])
+        return np.vstack([own, (c[0] * c[2]) ** 2 * self.to_own[2, 2]]).T
+
+    def delta(self, x: Floats) -> Floats:
+        """Δ for Z = [1, entry + elapsed]; shape (cohorts, 2, 2)."""
+        return self._entries(x)[:, _ENTRY]
+
+    def series(self, x: Floats, which: Which, order: int) -> Series:
+        """Q, L and their derivatives up to this order in the variances δ, in which V is linear."""
+        return self.crowd.weigh(self._entries(x), which, polynomials(self.effects, self.free, order))
+
+    def value(self, x: Floats) -> tuple[Floats, Floats]:
+        cross, log_det = self.series(x, ALL, 0)
+        return cross[:, 0], log_det[:, 0]
+
+    def expansion(self, x: Floats) -> Expansion:
+        cross, log_det = self.series(x, ALL, 2)
+        first, second = slice(1, 1 + x.shape[1]), second_terms(x.shape[1])
+        return Expansion(cross[:, first], cross[:, second], log_det[:, first], log_det[:, second])
 
     def terms(self, x: Floats, which: Which) -> Terms:
-        parts, linear = self._linear(x)
-        sums, log_det, log_det_slope = self.crowd.in_tiles(Crowd.first_order, which, linear)
-        cohorts, count = parts.shape
-        numerators = (sums.reshape(cohorts * count, -1) @ self.layout).reshape(count, cohorts, count, -1)
-        combined = np.einsum("pcwk,cp->cwk", numerators, parts)
-        cross = self._as_cross(combined[:, 0])
-        cross[:, -1, -1] += self.lines.rss[which]
-        slope = numerators[1:, :, 0].transpose(1, 0, 2) - combined[:, 1:]
-        squares = _SQUARES[: self.entries, : self.entries, : self.entries]
-        jacobian = np.tensordot(np.sinh(x), squares, (1, 1)) * np.cosh(x)[:, None]
+        cross, log_det = series = self.series(x, which, 2)
+        cohorts, count = x.shape
+        jacobian = (np.sinh(x) @ self.squares.reshape(-1, count).T).reshape(cohorts, count, count)
+        jacobian *= np.cosh(x)[:, None]
+        slope = jacobian.mT @ cross[:, 1 : 1 + count].reshape(cohorts, count, -1)
         return _Terms(
-            cross=cross,
-            cross_slope=self._as_cross(jacobian.mT @ slope),
-            log_det=log_det,
-            log_det_slope=np.einsum("cax,ca->cx", jacobian, log_det_slope),
-            crowd=self.crowd,
-            which=which,
-            linear=linear,
-            layout=self.layout,
-            parts=parts,
-            sums=sums,
+            cross=cross[:, 0].copy(),
+            cross_slope=slope.reshape(cohorts, count, *cross.shape[2:]),
+            log_det=log_det[:, 0],
+            log_det_slope=np.einsum("cax,ca->cx", jacobian, log_det[:, 1 : 1 + count]),
+            series=series,
+            squares=self.squares,
             jacobian=jacobian,
             x=x,
         )
@@ -204,27 +207,41 @@ class RandomEffects(Likelihood):
     def on_boundary(self, x: Floats) -> Bools:
         c = np.sinh(x)
         size = np.sqrt(np.sum(c**2, axis=1))
-        smallest = size if self.entries == 1 else np.abs(c[:, 0] * c[:, 2]) / np.maximum(size, 1e-100)
-        return (smallest < _NEGLIGIBLE) | ((size > 1 / _NEGLIGIBLE) & (self.spare == 0))
+        smallest = size if self.free == 1 else np.abs(c[:, 0] * c[:, 2]) / np.maximum(size, 1e-100)
+        return (smallest < NEGLIGIBLE) | ((size > 1 / NEGLIGIBLE) & (self.lines.spare == 0))
 
-    def parameters(self, x: Floats, variance: Floats, units: Units) -> dict[str, Floats]:
-        c = np.sinh(x)
-        c[np.abs(c) < _NEGLIGIBLE / 10] = 0
-        if self.entries == 1:
-            ratio = c[:, 0] ** 2
-            return {"variance": variance * (1 + ratio), "correlation": ratio / (1 + ratio)}
-        factor = units.effects_map @ np.insert(c, 1, 0, axis=1).reshape(-1, 2, 2)
-        delta = factor @ factor.mT
-        scale = np.sqrt(delta[:, 0, 0] * delta[:, 1, 1])
+    def parameters(self, x: Floats, variance: Floats) -> dict[str, Floats]:
+        d00, d01, d11, _ = self._entries(np.where(np.abs(x) < NEGLIGIBLE / 10, 0, x)).T
+        if self.free == 1:
+            return {"variance": variance * (1 + d00), "correlation": d00 / (1 + d00)}
+        d00 = np.maximum(d00, 0)
+        scale = np.sqrt(d00 * d11)
         return {
             "residual_variance": variance,
-            "intercept_variance": variance * delta[:, 0, 0],
-            "slope_variance": variance * delta[:, 1, 1],
-            "intercept_slope_correlation": np.clip(delta[:, 0, 1] / np.where(scale > 0, scale, 1), -1, 1),
+            "intercept_variance": variance * d00,
+            "slope_variance": variance * d11,
+            "intercept_slope_correlation": np.clip(d01 / np.where(scale > 0, scale, 1), -1, 1),
         }
 
     def score_products(self, x: Floats, contrast: Floats) -> Floats:
-        parts, linear = self._linear(x)
-        numerator = self._as_cross(np.tensordot(parts, self.layout, 1))
-        per_feature = np.einsum("cfij,cj->cif", numerator, contrast)
-        return self.crowd.in_tiles(Crowd.score_products, ALL, linear, per_feature)[0]
+        """sᵢ = X'V⁻¹r for the residuals r, where V⁻¹r = r − Z(Δ + |Δ|·adj G)Z'r/|V|."""
+        cohorts, when = self.cohorts, self.cohorts.when
+        entry = 0.0 if cohorts.entry is None else cohorts.entry
+        residual = cohorts.outcome.copy()
+        for weight, column in zip(contrast.T, self.mean.columns, strict=False):
+            residual += weight[:, None, None] * column_of(column, cohorts.values, when)
+        seen = 1.0 if cohorts.seen is None else cohorts.seen.astype(float)
+        residual *= seen
+        total, tilt = time_sums(residual, cohorts.elapsed, 2)
+        tilt += entry * total
+        g00, g01, g11, g = self.times.geometry(cohorts.entry)
+        d00, d01, d11, d = self._entries(x).T[..., None]
+        det, mixed = 1 + d00 * g00 + 2 * d01 * g01 + d11 * g11 + d * g, d01 - d * g01
+        level = ((d00 + d * g11) * total + mixed * tilt) / det
+        slope = (mixed * total + (d11 + d * g00) * tilt) / det
+        residual -= seen * ((level + slope * entry)[:, None] + slope[:, None] * when.elapsed)
+        scores = np.zeros((len(x), contrast.shape[1], cohorts.people))
+        for j, column in enumerate(self.mean.columns):
+            own = np.broadcast_to(column_of(column, cohorts.values, when), residual.shape)
+            scores[:, j] = np.einsum("cvp,cvp->cp", own, residual)
+        return scores @ scores.mT

@@ -1,96 +1,169 @@
-"""Sums over people weighted by 1/|V|: the only work in a random-effects Newton step that grows with N.
+"""Σ B'MB and Σ log|V| over people, and their derivatives: the only work of a Newton step that grows with N.
 
-Write d for |V|, and δ for the free entries of Δ. The methods are given ``linear``, shape
-(cohorts, 1 + entries, 4), which turns a person's geometry into d − 1 and its derivatives in δ.
+With G = Z'Z,
+
+    M = (G + |G|·adj Δ) / |V|,    |V| = 1 + tr(ΔG) + |Δ||G|,
+
+which hold for someone seen once too, whose |G| is 0. B'MB is linear in the products of a person's summaries,
+so each sum is those products weighed by a monomial in M. People who share G share M, and are pooled at once.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.arrays import Floats, Ints
 from simulate.fitting.batched.likelihood import Which
+from simulate.fitting.batched.lines import Lines, inner
+from simulate.fitting.batched.pooling import Cells
+from simulate.fitting.batched.series import Polynomials, Series
 
 # Cohorts are taken a few at a time, so that the arrays over their people stay in the processor's cache.
-_TILE_CELLS = 12_000
+_TILE_NUMBERS = 100_000
+# Products of longer summaries, or of more people, are formed afresh at each step and not stored.
+_LONGEST_STORED = 14
+_MOST_STORED = 12_000_000
+# A matrix product for each cell is quicker than multiplying rows once it spares this many multiplications.
+_WORTH_A_CALL = 3_000
 
 
-@dataclass(frozen=True)
+def ratios(delta: Floats, effects: int) -> Floats:
+    """What turns (1, geometry) into |V| and the entries of |V|·M; shape (cohorts, 2·effects, 3·effects − 1).
+
+    ``delta`` is Δ₀₀, Δ₀₁, Δ₁₁ and |Δ|; shape (cohorts, 4).
+    """
+    linear = np.zeros((len(delta), 4, 5))
+    linear[:, :, :4] = np.eye(4)
+    linear[:, 0, 1:] = delta * (1, 2, 1, 1)
+    linear[:, 1:, 4] = delta[:, 2::-1] * (1, -1, 1)
+    return linear[:, : 2 * effects, : 3 * effects - 1]
+
+
+def _products(summaries: Floats) -> Floats:
+    """Of each pair of rows, in the order of a lower triangle: (length, ...) -> (pairs, ...)."""
+    length = len(summaries)
+    products = np.empty((length * (length + 1) // 2, *summaries.shape[1:]))
+    for i, row in enumerate(summaries):
+        np.multiply(row, summaries[: i + 1], out=products[i * (i + 1) // 2 :][: i + 1])
+    return products
+
+
+def _pooled_products(summaries: Floats, cells: Cells) -> Floats:
+    """(length, cohorts, people) -> (cohorts, pairs, cells)."""
+    rows, columns = np.tril_indices(len(summaries))
+    if cells.sizes.shape[1] == 1:
+        return inner(summaries, summaries)[:, rows, columns, None]
+    flat = summaries.reshape(len(summaries), -1)
+    flat = flat if cells.order is None else flat.take(cells.order, axis=1)
+    pooled = np.zeros((len(cells.sizes), len(rows), cells.sizes.shape[1]))
+    if len(rows) * flat.shape[1] > _WORTH_A_CALL * len(cells.starts):
+        runs = np.split(flat, cells.starts[1:], axis=1)
+        pooled[cells.cohort, :, cells.cell] = np.array([run @ run.T for run in runs])[:, rows, columns]
+        return pooled
+    for pair, (i, j) in enumerate(zip(rows, columns, strict=True)):
+        pooled[cells.cohort, pair, cells.cell] = np.add.reduceat(
+            flat[i] * flat[j] if j else flat[i], cells.starts
+        )
+    return pooled
+
+
 class Crowd:
-    """People, or cells of people who share a group and a V.
+    """The people of a block, one by one or in ``cells`` that share G.
 
-    Attributes
-    ----------
-    features
-        Summed over each cell; shape (cohorts, features, cells).
-    geometry
-        That of one of the cell's people; shape (cohorts, 4, cells).
-    exposed, sizes
-        Shape (cohorts, cells).
+    ``geometry`` has shape (cohorts, 1 + its entries, cells), and begins with 1. ``products`` are summed over
+    each cell, shape (cohorts, pairs, cells), and begin with the number of people.
     """
 
-    features: Floats
-    geometry: Floats
-    exposed: Floats
-    sizes: Floats
+    def __init__(self, lines: Lines, cells: Cells | None) -> None:
+        self.lines, self.effects = lines, len(lines.places)
+        length, cohorts, people = lines.summaries.shape
+        self.products: Floats | None = None
+        self.sizes = lines.summaries[0] if cells is None else cells.sizes
+        self.geometry = np.zeros((cohorts, 1 + len(lines.geometry), self.sizes.shape[1]))
+        self.geometry[:, 0] = 1
+        if cells is None:
+            for i, values in enumerate(lines.geometry, 1):
+                self.geometry[:, i] = values
+            if length <= _LONGEST_STORED and lines.summaries.size * length <= 2 * _MOST_STORED:
+                self.products = _products(lines.summaries).swapaxes(0, 1)
+        else:
+            member = (cells.starts if cells.order is None else cells.order[cells.starts]) % people
+            for i, values in enumerate(lines.geometry, 1):
+                own = np.broadcast_to(values, (cohorts, people))
+                self.geometry[cells.cohort, i, cells.cell] = own[cells.cohort, member]
+            self.products = _pooled_products(lines.summaries, cells)
 
-    def take(self, which: Which) -> "Crowd":
-        return Crowd(self.features[which], self.geometry[which], self.exposed[which], self.sizes[which])
-
-    def in_tiles(
-        self, method: Callable[..., tuple[Floats, ...]], which: Which, *given: Floats
-    ) -> list[Floats]:
-        """A method's results for the cohorts ``which``, to which the arrays ``given`` belong."""
-        step = max(1, _TILE_CELLS // self.exposed.shape[1])
-        tiles = [slice(first, first + step) for first in range(0, len(given[0]), step)]
-        results = [
-            method(self.take(tile if isinstance(which, slice) else which[tile]), *(g[tile] for g in given))
-            for tile in tiles
-        ]
-        return [np.concatenate(parts) for parts in zip(*results, strict=True)]
-
-    def _reciprocals(self, linear: Floats) -> tuple[Floats, Floats]:
-        """1/d, shape (cohorts, cells), and ∂ log d/∂δ, shape (entries, cohorts, cells)."""
-        values = np.empty((linear.shape[1], *self.exposed.shape))
-        np.matmul(linear, self.geometry, out=values.swapaxes(0, 1))
-        reciprocal, log_slope = 1 / (1 + values[0]), values[1:]
-        log_slope *= reciprocal
-        return reciprocal, log_slope
-
-    def first_order(self, linear: Floats) -> tuple[Floats, Floats, Floats]:
-        """Σ features·(1, ∂ log d/∂δ)/d, then Σ log d, and its gradient in δ.
-
-        The first is (cohorts, 1 + entries, 2·features): over everyone, and then over the exposed.
+    def tiles(
+        self, delta: Floats, which: Which, series: Polynomials
+    ) -> Iterator[tuple[slice, Which, Floats, Floats]]:
+        """For a few of the cohorts ``which`` at a time: their places in ``delta`` and in the block, Σ log|V|,
+        and each cell's monomials, shape (cohorts, monomials, cells).
         """
-        reciprocal, log_slope = self._reciprocals(linear)
-        cohorts, parts, _ = linear.shape
-        weights = np.empty((2, parts, *reciprocal.shape))
-        weights[0, 0] = reciprocal
-        np.multiply(log_slope, reciprocal, out=weights[0, 1:])
-        np.multiply(weights[0], self.exposed, out=weights[1])
-        sums = weights.reshape(2 * parts, cohorts, -1).swapaxes(0, 1) @ self.features.mT
-        sums = sums.reshape(cohorts, 2, parts, -1).swapaxes(1, 2).reshape(cohorts, parts, -1)
-        return sums, -np.vecdot(np.log(reciprocal), self.sizes), np.vecdot(log_slope, self.sizes).T
+        linear, entries = ratios(delta, self.effects), 2 * self.effects - 1
+        rows, cells = 1 + entries + len(series.steps), self.sizes.shape[1]
+        step = max(1, _TILE_NUMBERS // (rows * cells))
+        space = np.empty((rows, min(step, len(delta)), cells))
+        for first in range(0, len(delta), step):
+            tile = slice(first, first + step)
+            chosen = tile if isinstance(which, slice) else which[tile]
+            values = space[:, : len(linear[tile])]
+            np.matmul(linear[tile], self.geometry[chosen], out=values[: 1 + entries].swapaxes(0, 1))
+            det, monomials = values[0], values[1:]
+            monomials[:entries] *= 1 / det
+            for place, (a, b) in enumerate(series.steps, entries):
+                np.multiply(monomials[a], monomials[b], out=monomials[place])
+            yield tile, chosen, np.vecdot(np.log(det), self.sizes[chosen]), monomials.swapaxes(0, 1)
 
-    def second_order(self, linear: Floats, per_feature: Floats) -> tuple[Floats, Floats, Floats]:
-        """Derivatives in δ of Σ (log d + u/d), with u = per_feature·features held fixed.
+    def moments(self, weights: Floats, which: Which) -> Floats:
+        """Σ weights·products: (cohorts, weights, cells) -> (cohorts, weights, pairs)."""
+        if self.products is not None:
+            return weights @ self.products[which].mT
+        summaries = self.lines.summaries[:, which]
+        rows, columns = np.tril_indices(len(summaries))
+        sums = [inner(summaries * weight, summaries)[:, rows, columns] for weight in weights.swapaxes(0, 1)]
+        return np.stack(sums, axis=1)
 
-        They are the gradient, the Hessian that it would have if d were linear in δ, and the slope in |Δ|.
-        """
-        reciprocal, log_slope = self._reciprocals(linear)
-        both = per_feature.reshape(len(linear), 2, -1) @ self.features
-        share = (both[:, 0] + self.exposed * both[:, 1]) * reciprocal
-        excess = self.sizes - share
-        return (
-            np.vecdot(log_slope, excess).T,
-            (log_slope * (share - excess)).swapaxes(0, 1) @ log_slope.transpose(1, 2, 0),
-            np.vecdot(excess * reciprocal, self.geometry[:, 3]),
+    @cached_property
+    def pair(self) -> Ints:
+        """The place among the products of each pair of summaries; shape (length, length)."""
+        order = np.arange(len(self.lines.summaries))
+        high = np.maximum.outer(order, order)
+        return high * (high + 1) // 2 + np.minimum.outer(order, order)
+
+    @cached_property
+    def _sources(self) -> tuple[Ints, Floats]:
+        """Where each BₐᵢB_bⱼ lies among (entries, pairs), and whether it is not 0; (effects², width²)."""
+        places, effect = self.lines.places, np.arange(self.effects)
+        first, second = places[:, None, :, None], places[None, :, None, :]
+        entry = np.add.outer(effect, effect)[:, :, None, None]
+        source = entry * (self.pair.max() + 1) + self.pair[first, second]
+        real = (first >= 0) & (second >= 0)
+        return source.reshape(self.effects**2, -1), real.reshape(self.effects**2, -1).astype(float)
+
+    def between(self, moments: Floats) -> Floats:
+        """Σ B'NB, from the moments of N's entries: (..., entries, pairs) -> (..., width, width)."""
+        sources, real = self._sources
+        flat, width = moments.reshape(-1, moments.shape[-2] * moments.shape[-1]), self.lines.places.shape[1]
+        return np.einsum("cek,ek->ck", flat.take(sources, axis=1), real).reshape(
+            *moments.shape[:-2], width, width
         )
 
-    def score_products(self, linear: Floats, per_feature: Floats) -> tuple[Floats]:
-        """Σ ss' for s = per_feature·features/d, where ``per_feature`` is (cohorts, width, 2·features)."""
-        alone, with_exposure = np.split(per_feature, 2, axis=2)
-        scores = alone @ self.features + self.exposed[:, None] * (with_exposure @ self.features)
-        scores *= self._reciprocals(linear)[0][:, None]
-        return (scores @ scores.mT,)
+    def series(self, moments: Floats, log_det: Floats, which: Which, of: Polynomials) -> Series:
+        """From the moments of the monomials, and Σ log|V|."""
+        terms, entries, monomials = of.of_matrix.shape
+        weighed = of.of_matrix.reshape(-1, monomials) @ moments
+        cross = self.between(weighed.reshape(len(moments), terms, entries, -1))
+        cross[:, 0] += self.lines.within[which]
+        log_dets = moments[:, :, 0] @ of.of_log_det.T
+        log_dets[:, 0] = log_det
+        return Series(cross, log_dets)
+
+    def weigh(self, delta: Floats, which: Which, of: Polynomials) -> Series:
+        """Q, L and their derivatives in Δ's entries. ``delta`` is as for `ratios`."""
+        parts = [
+            (self.moments(weights, chosen), log_det)
+            for _, chosen, log_det, weights in self.tiles(delta, which, of)
+        ]
+        moments, log_det = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return self.series(moments, log_det, which, of)

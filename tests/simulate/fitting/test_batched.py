@@ -11,9 +11,9 @@ from simulate.fitting import Model, Status, fit
 from simulate.fitting.batched.engine import build
 from simulate.fitting.batched.likelihood import ALL
 from simulate.fitting.batched.newton import minimise
+from simulate.fitting.batched.origins import Origins
 from simulate.fitting.batched.profile import Objective, regress
 from simulate.fitting.batched.search import maximise
-from simulate.fitting.batched.units import Units
 
 # Between them these reach every way in which people are pooled, and not pooled.
 LAYOUTS = {
@@ -81,12 +81,13 @@ def test_fits_are_what_explicit_matrices_give_at_the_covariance_reported(structu
 
 def objective_of(study, count):
     cohorts, model = cohorts_of(study, count), Model.of(study)
-    units = Units.of(cohorts)
-    likelihood = build(units.standardise(cohorts), model, units)
+    origins = Origins.of(cohorts, model.mean)
+    likelihood = build(origins.moved(cohorts), model)
     cross = likelihood.plain_cross()
     plain = regress(cross)
-    freedom = np.round(cross[:, 0, 0]) - plain.kept.sum(axis=1)
-    return Objective(likelihood, plain.kept, freedom, True), likelihood.start(plain.contrast)
+    freedom = np.array([len(cohorts.rows(i).person) for i in range(count)]) - plain.kept.sum(axis=1)
+    tested = model.mean.contrast @ origins.basis
+    return Objective(likelihood, plain.kept, freedom, True, tested), likelihood.start(plain.contrast)
 
 
 @everywhere
@@ -103,7 +104,10 @@ def test_derivatives_are_those_of_finite_differences(structure, layout):
     pairs = [
         (np.vecdot(here.gradient, direction), ahead.deviance - behind.deviance),
         (np.vecdot(here.hessian, direction[:, None]), ahead.gradient - behind.gradient),
-        (np.vecdot(here.variance_slope, direction), log_variance(ahead) - log_variance(behind)),
+        (
+            np.vecdot(here.variance_slope[..., 0, 0] / here.variance[..., 0], direction),
+            log_variance(ahead) - log_variance(behind),
+        ),
     ]
     for exact, difference in pairs:
         assert np.abs(exact - difference / 2e-5).max() < 1e-5 * (1 + np.abs(exact).max())
@@ -150,7 +154,7 @@ def test_the_order_of_people_and_the_rest_of_the_block_do_not_matter(structure, 
 def test_a_cohort_with_an_empty_group_is_unanalysable_and_spoils_no_other(structure):
     study = lung(structure, design__n=12, design__prevalence=0.1)
     cohorts = cohorts_of(study, 200)
-    fits, empty = fit(cohorts, Model.of(study)), ~cohorts.exposed.any(axis=1)
+    fits, empty = fit(cohorts, Model.of(study)), ~cohorts.values.any(axis=(1, 2, 3))
     assert empty.sum() > 20
     assert np.array_equal(fits.status == Status.UNANALYSABLE, empty)
     assert np.array_equal(np.isnan(fits.estimate), empty)
