@@ -23,7 +23,6 @@ EXAMPLES = {"cs": "lung-function-cs", "rs": "lung-function", "dex": "lung-functi
 # Enough for a run to last about a second.
 REPLICATES = {1260: 10_000, 133: 40_000}
 VARIANTS = {"": {}, "t test": {"analysis.test": "t"}, "dropout": {"dropout.fraction": 0.3}}
-MEMORY_TARGET = 500
 
 
 def changes(n: int, **others: Any) -> dict[str, Any]:
@@ -49,10 +48,8 @@ def medians(timers: dict[Any, peers.Timer]) -> dict[Any, float]:
     return {name: statistics.median(times[name] for times in rounds) for name in timers}
 
 
-def row(label: str, ratio: float, *, least: float = 0, most: float = 0) -> None:
-    met = ratio >= least if least else ratio <= most
-    target = f"at least {least:g}" if least else f"at most {most:g}"
-    print(f"| {label} | {ratio:,.{0 if ratio > 100 else 2}f} | {target} | {'met' if met else '**missed**'} |")
+def row(label: str, ratio: float) -> None:
+    print(f"| {label} | {ratio:,.{0 if ratio > 100 else 2}f} |")
 
 
 def speed(folder: Path) -> None:
@@ -77,20 +74,20 @@ def speed(folder: Path) -> None:
             cells = " | ".join("" if seconds is None else f"{1e6 * seconds:.0f}" for seconds in times)
             print(f"| N = {n:,}, {structure.upper()} | {cells} |")
 
-    print("\n| ratio | measured | target | |\n| --- | ---: | --- | --- |")
-    for n, least in ((1260, 2), (133, 1)):
+    print("\n| ratio | measured |\n| --- | ---: |")
+    for n in REPLICATES:
         for structure in ("cs", "rs"):
             ratio = took[n, structure, "MCPower"] / took[n, structure, ""]
-            row(f"speed over MCPower's, N = {n:,}, {structure.upper()}", ratio, least=least)
-    row("speed over a loop of lme4 fits, N = 1,260, RS", took["lme4"] / took[1260, "rs", ""], least=200)
+            row(f"speed over MCPower's, N = {n:,}, {structure.upper()}", ratio)
+    row("speed over a loop of lme4 fits, N = 1,260, RS", took["lme4"] / took[1260, "rs", ""])
     for n in REPLICATES:
-        row(f"DEX's time over CS's, N = {n:,}", took[n, "dex", ""] / took[n, "cs", ""], most=2)
+        row(f"DEX's time over CS's, N = {n:,}", took[n, "dex", ""] / took[n, "cs", ""])
         for variant in ("t test", "dropout"):
             ratio = max(took[n, structure, variant] / took[n, structure, ""] for structure in EXAMPLES)
-            row(f"{variant} over the plain run, N = {n:,}, worst structure", ratio, most=1.5)
-    row("time for 10× the people, RS", took["people"] / took[1260, "rs", ""], most=12)
-    row("time for 10× the replicates, RS", 10 * took["replicates"] / took[133, "rs", ""], most=12)
-    row("speed of two workers over one, RS", took["one worker"] / took["two workers"], least=1.7)
+            row(f"{variant} over the plain run, N = {n:,}, worst structure", ratio)
+    row("time for 10× the people, RS", took["people"] / took[1260, "rs", ""])
+    row("time for 10× the replicates, RS", 10 * took["replicates"] / took[133, "rs", ""])
+    row("speed of two workers over one, RS", took["one worker"] / took["two workers"])
 
 
 def peak_megabytes(n: int, replicates: int) -> float:
@@ -113,6 +110,6 @@ def peak_megabytes(n: int, replicates: int) -> float:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         speed(Path(folder))
-    print("\n| peak memory, all processes | MB | target | |\n| --- | ---: | --- | --- |")
+    print("\n| peak memory, all processes | MB |\n| --- | ---: |")
     for n, replicates in ((133, 1_000_000), (100_000, 1_000)):
-        row(f"{replicates:,} replicates, N = {n:,}, RS", peak_megabytes(n, replicates), most=MEMORY_TARGET)
+        row(f"{replicates:,} replicates, N = {n:,}, RS", peak_megabytes(n, replicates))

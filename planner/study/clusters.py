@@ -9,7 +9,7 @@ from scipy.special import ndtri, softmax
 
 from planner.arrays import Floats, Ints
 from planner.errors import Problem
-from planner.limits import MAX_PARTICIPANTS
+from planner.limits import MAX_CLUSTER_SIZE, MAX_PARTICIPANTS
 from planner.schema.rules import NOT_NEGATIVE, SHARE, Choice, Number, Whole
 from planner.schema.table import Table, key
 
@@ -36,7 +36,7 @@ class Clusters(Table):
     table = "clusters"
 
     size: float | None = key(
-        Number(above=1, most=MAX_PARTICIPANTS), "mean number of people in a cluster", default=None
+        Number(above=1, most=MAX_CLUSTER_SIZE), "mean number of people in a cluster", default=None
     )
     count: int | None = key(
         Whole(1, MAX_PARTICIPANTS), "the number of clusters, if it is fixed", default=None
