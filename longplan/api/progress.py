@@ -75,8 +75,13 @@ def check_progress(progress: object) -> None:
 
 
 @contextmanager
-def reporting(progress: ProgressOption, *, unit: str = "replicates", label: str = "") -> Iterator[Progress]:
-    """The function to call with the amount done and the total, given a public ``progress`` option."""
+def reporting(
+    progress: ProgressOption, *, unit: str = "replicates", label: str = "", advice: str = ""
+) -> Iterator[Progress]:
+    """The function to call with the amount done and the total, given a public ``progress`` option.
+
+    ``advice`` follows the first estimate of time.
+    """
     check_progress(progress)
     if progress is not None or sys.stderr is None:
         yield progress or (lambda done, total: None)
@@ -84,7 +89,7 @@ def reporting(progress: ProgressOption, *, unit: str = "replicates", label: str 
     forecast, bar = Forecast(unit), None
 
     def tell(done: int, total: int) -> None:
-        nonlocal bar
+        nonlocal bar, advice
         if bar is None and sys.stderr.isatty():
             from tqdm import tqdm
 
@@ -95,7 +100,8 @@ def reporting(progress: ProgressOption, *, unit: str = "replicates", label: str 
         if sentence := forecast.update(done, total, time.monotonic()):
             if bar is not None:
                 bar.clear()
-            say(progress, f"{label}: {sentence}" if label else sentence)
+            say(progress, " ".join(filter(None, [label and f"{label}:", sentence, advice])))
+            advice = ""
 
     try:
         yield tell

@@ -1,7 +1,8 @@
-"""The main job: plan a study, simulate it, and say whether the formula holds."""
+"""The main job: plan a study, simulate it, and say whether the study is sound."""
 
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +10,11 @@ from longplan.api.arguments import checked_study, setting
 from longplan.api.progress import ProgressOption, check_progress, reporting, say
 from longplan.api.resuming import open_checkpoint
 from longplan.api.simulation_result import SimulationResult
+from longplan.files.checkpoint import Checkpoint
 from planner.limits import MAX_REPLICATES
 from planner.questions import solvers
 from planner.questions.plan import Plan
-from planner.schema.rules import Choice, Whole
+from planner.schema.rules import Choice, Number, Whole
 from planner.schema.table import checked
 from planner.study.study import Study
 from simulate.cohorts.seeds import draw_seed
@@ -21,9 +23,13 @@ from simulate.experiments import stress as stress_table
 from simulate.experiments.sample_size_search import search
 from simulate.fitting import ENGINES
 from simulate.judging import cross_check as cross_checking
+from simulate.judging.precision import Within
 from simulate.running import runner
 from simulate.running.execution import Execution, open_execution
 from simulate.running.feasibility import check_simulable
+from simulate.running.units import against_smoothing
+
+PRECISION = Number(least=0.0001, below=0.5, percent=True)
 
 
 def plan_to_simulate(study: Study) -> Plan:
@@ -35,6 +41,7 @@ def simulate(
     study: Study,
     *,
     replicates: int | None = None,
+    precision: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
     engine: str = "batched",
@@ -45,7 +52,7 @@ def simulate(
     compare: bool = False,
     progress: ProgressOption = None,
 ) -> SimulationResult:
-    """Recruit and analyse many virtual cohorts, and judge the predicted power against theirs.
+    """Recruit and analyse many virtual cohorts, and judge the study and its predicted power by them.
 
     Ctrl-C does not raise: the replicates done so far are returned, with ``partial`` true.
 
@@ -56,6 +63,9 @@ def simulate(
     replicates, seed
         By default those of the study's ``[simulation]`` table. With no seed at all, one is drawn. A seed
         gives the same result however the work is shared out.
+    precision
+        Stop once the 95% interval of power reaches no further than this on either side, as in 0.005.
+        ``replicates``, if given, is then the most to run.
     workers
         The number of local processes; by default every core, where the run is long enough to gain.
     engine
@@ -78,12 +88,49 @@ def simulate(
     Examples
     --------
     >>> import longplan as lp
-    >>> result = lp.simulate(lp.load("example:lung-function-cs"), replicates=5000, seed=1, cross_check=0)
-    >>> result.verdict, round(result.power.estimate, 1)
-    ('confirmed', 0.9)
+    >>> result = lp.simulate(lp.load("example:lung-function-cs"), precision=0.005, seed=1, cross_check=0)
+    >>> result.conclusion, result.verdict, round(result.smoothed_power.estimate, 2)
+    ('sound', 'confirmed', 0.9)
     """
+    with simulating(
+        study,
+        replicates=replicates,
+        precision=precision,
+        seed=seed,
+        workers=workers,
+        engine=engine,
+        cross_check=cross_check,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        stress=stress,
+        compare=compare,
+        progress=progress,
+    ) as result:
+        return result
+
+
+@contextmanager
+def simulating(
+    study: Study,
+    *,
+    replicates: int | None,
+    precision: float | None,
+    seed: int | None,
+    workers: int | None,
+    engine: str,
+    cross_check: int | None,
+    scheduler: Any,
+    checkpoint: str | os.PathLike[str] | None,
+    stress: bool,
+    compare: bool,
+    progress: ProgressOption = None,
+) -> Iterator[SimulationResult]:
+    """`simulate`, for a caller who has yet to deliver the result: its checkpoint lasts till then."""
     checked_study(study)
     check_progress(progress)
+    if precision is not None:
+        precision = checked("precision", precision, PRECISION)
+        replicates = MAX_REPLICATES if replicates is None else replicates
     replicates, seed = setting(study, "replicates", replicates), setting(study, "seed", seed)
     engine = checked("engine", engine, Choice(tuple(ENGINES)))
     if cross_check is not None:
@@ -96,57 +143,62 @@ def simulate(
         other_analyses.check_comparable(plan.study)
 
     with open_execution(workers, scheduler) as execution:
-        result = _main_run(plan, replicates, seed, engine, execution, checkpoint, progress)
+        store = None
+        if engine != "batched" or checkpoint is not None:
+            unimportant = dict.fromkeys(["simulation.replicates", "simulation.seed", "simulation.tolerance"])
+            identity = {"study": plan.study.replace(unimportant).to_dict(), "engine": engine}
+            store = open_checkpoint(checkpoint, identity, seed, "replicates", progress)
+        seed = store.seed if store else draw_seed() if seed is None else seed
+        result = _main_run(plan, replicates, precision, seed, engine, execution, store, progress)
         if not result.partial:
             try:
                 for name, part in _checks(result.run, cross_check, stress, compare, execution, progress):
                     result = replace(result, **{name: part})
             except KeyboardInterrupt:
                 result = replace(result, interrupted=True)
-    return result
+    yield result
+    if store and checkpoint is None and not result.interrupted:
+        store.remove()
 
 
-def _identity(study: Study, engine: str) -> dict[str, Any]:
-    """What a checkpoint's replicates depend on. Their number is left out, so that a run can be extended."""
-    unimportant = dict.fromkeys(["simulation.replicates", "simulation.seed", "simulation.tolerance"])
-    return {"study": study.replace(unimportant).to_dict(), "engine": engine}
+def _shorter_way(study: Study) -> str:
+    """What a long run is told, with its estimate of time."""
+    if against_smoothing(study):
+        return "--precision 0.02 would stop once power is known to ± 2 points."
+    return "--precision 0.005 would stop once power is known to ± 0.5 points, which is usually far sooner."
 
 
 def _main_run(
     plan: Plan,
     replicates: int,
-    seed: int | None,
+    precision: float | None,
+    seed: int,
     engine: str,
     execution: Execution,
-    path: str | os.PathLike[str] | None,
+    store: Checkpoint | None,
     progress: ProgressOption,
 ) -> SimulationResult:
-    slow, store = engine != "batched", None
-    if slow or path is not None:
-        store = open_checkpoint(path, _identity(plan.study, engine), seed, "replicates", progress)
-    seed = store.seed if store else draw_seed() if seed is None else seed
-    if slow:
+    if engine != "batched":
         say(
             progress,
             "statsmodels fits one cohort at a time. Timing the first fits, to say how long it will take.",
         )
     interrupted = False
     try:
-        with reporting(progress) as tell:
+        with reporting(progress, advice="" if precision else _shorter_way(plan.study)) as tell:
             run = runner.run(
                 plan.study,
                 replicates=replicates,
                 seed=seed,
                 engine=engine,
+                needed=Within(precision) if precision else None,
                 execution=execution,
                 progress=tell,
                 checkpoint=store,
             )
     except runner.Interrupted as interruption:
         run, interrupted = interruption.run, True
-    if store and path is None and not interrupted:
-        store.remove()
-    return SimulationResult(plan=plan, run=run, interrupted=interrupted)
+    return SimulationResult(plan=plan, run=run, interrupted=interrupted, precision=precision)
 
 
 def _checks(

@@ -18,18 +18,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SimulationResult(SimulatedPlan, Result):
-    """A plan, its simulation and the verdict.
+    """A plan, its simulation, the conclusion on the study and the verdict on the prediction.
 
     Its attributes are named as the keys of `to_dict`. Each of ``power``, ``size``, ``coverage``, ``bias``,
     ``empirical_se`` and ``model_se`` has an ``estimate``, its Monte Carlo standard error ``mcse``, and the
-    ends ``low`` and ``high`` of its 95% interval. ``study`` is the study that was simulated, with its n.
+    ends ``low`` and ``high`` of its 95% interval. So have ``smoothed_power`` and ``smoothed_size``, which are
+    None where smoothing is not valid. ``study`` is the study that was simulated, with its n.
 
     Examples
     --------
     >>> import longplan as lp
     >>> result = lp.simulate(lp.load("example:rare-exposure"), replicates=2000, seed=1, cross_check=0)
-    >>> result.verdict, result.n_needed, result.power.high < result.predicted.wald
-    ('overstated', 25, True)
+    >>> result.conclusion, result.verdict, result.n_needed
+    ('underpowered', 'overstated', 25)
     >>> result.to_frame().shape
     (2000, 7)
     """

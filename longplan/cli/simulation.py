@@ -5,7 +5,10 @@ from typing import Annotated
 import typer
 
 import longplan as lp
+from longplan.api.simulation import simulating
+from longplan.api.simulation_result import SimulationResult
 from longplan.cli.common import (
+    BAD_INPUT,
     INTERRUPTED,
     ForceOption,
     JsonOption,
@@ -28,6 +31,10 @@ def simulate(
     study: StudyArgument,
     replicates: Annotated[
         int | None, typer.Option(metavar="R", help="Cohorts to simulate. By default the study's, or 10,000.")
+    ] = None,
+    precision: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="Stop once power is known to ± P, as in 0.005; or at --replicates."),
     ] = None,
     seed: SeedOption = None,
     stress: Annotated[
@@ -55,15 +62,16 @@ def simulate(
     settings: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Simulate the study, and say whether the predicted power holds.
+    """Simulate the study, and say whether it is sound and its predicted power holds.
 
     With no design.n, the number of participants is solved for first.
     """
     planned = read_study(study, settings)
     check_csv(table, force, checkpoint=checkpoint)
-    result = lp.simulate(
+    with simulating(
         planned,
         replicates=replicates,
+        precision=precision,
         seed=seed,
         workers=workers,
         engine=engine,
@@ -72,16 +80,28 @@ def simulate(
         checkpoint=checkpoint,
         stress=stress,
         compare=compare,
-    )
-    # A partial table would stand in the way of the same command, which is what resumes the run.
-    resumable = result.interrupted and (checkpoint is not None or result.engine != "batched")
-    if table is not None and resumable:
-        show(f"{table} will be written once the run is resumed and ends.", error=True)
-    elif table is not None:
-        write_atomically(table, csv_pieces(result.to_frame()))
-    emit(result, as_json)
+    ) as result:
+        try:
+            emit(result, as_json)
+        finally:  # A reader of the answer who goes away, as `head` does, must not cost the table.
+            if table is not None:
+                _write_table(result, table, resumable=checkpoint is not None or result.engine != "batched")
     if result.interrupted:
         raise typer.Exit(INTERRUPTED)
+
+
+def _write_table(result: SimulationResult, path: str, *, resumable: bool) -> None:
+    """The answer is already out, so a failure goes to standard error even under --json."""
+    if result.interrupted and resumable:
+        # A partial table would stand in the way of the same command, which is what resumes the run.
+        show(f"{path} will be written once the run is resumed and ends.", error=True)
+        return
+    try:
+        write_atomically(path, csv_pieces(result.to_frame()))
+    except InputError as error:
+        kept = "The checkpoint is kept, so the same command writes it without fitting again."
+        show(f"{error} {kept if resumable else f'--seed {result.seed} repeats the run.'}", error=True)
+        raise typer.Exit(BAD_INPUT) from None
 
 
 def cohort(

@@ -1,52 +1,91 @@
-"""A simulation in words: the verdict first, then power against its predictions, then the other measures."""
+"""A simulation in words: the conclusion first, then power against its predictions, then other measures."""
 
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from longplan.documents.blocks import Block, Bullets, Callout, Facts, Heading, Paragraph, Table
+from longplan.documents.blocks import Block, Callout, Facts, Paragraph, Table
 from longplan.documents.departures import comparison_blocks, search_answer, search_blocks, stress_blocks
+from longplan.documents.frame import framed
 from longplan.wording.names import name_of_test
 from longplan.wording.numbers import MISSING, count, fixed, number, percent
+from planner.study.study import Study
 from simulate.experiments.simulated_plan import SimulatedPlan
 from simulate.judging.measures import Measure
+
+_PREDICTIONS = (
+    "Wald is the usual large-sample formula, and Lachin the same with N − 1 for N. Finite, the finite-sample "
+    "calculation, allows for chance in who is recruited and for the test that will really be run."
+)
+_SMOOTHING = (
+    "Power and the type I error count the cohorts that reject. The smoothed figures average each cohort's "
+    "chance of rejecting, which estimates the same things more precisely."
+)
+_STANDARD_ERRORS = {"robust": ", robust standard error", "cr2": ", robust (CR2) standard error"}
 
 
 def simulation_blocks(result: SimulatedPlan) -> list[Block]:
     """All that `longplan simulate` prints."""
-    blocks: list[Block] = [Heading(result.study.title, 1)] if result.study.title else []
-    blocks += [*_answer(result), Callout(result.sentence)]
-    blocks += [Callout(warning, warning=True) for warning in result.warnings]
-    blocks += [Facts(list(run_facts(result))), power_table(result), measures_table(result)]
-    blocks += _further_tables(result)
-    if notes := [note for note in result.notes if note not in result.warnings]:
-        blocks += [Heading("Notes"), Bullets(notes)]
-    return blocks
+    return framed(
+        title=result.study.title,
+        answer=_answer(result),
+        warnings=result.warnings,
+        detail=_detail(result),
+        notes=result.notes,
+    )
 
 
 def _answer(result: SimulatedPlan) -> Iterator[Block]:
-    people, target = count(result.n, "participant"), percent(result.study.analysis.power, None)
-    if result.search is not None:
+    """An N that the search found leads only if it can be used."""
+    usable = result.conclusion != "invalid"
+    if result.search is not None and usable:
         yield Callout(search_answer(result.search))
-        yield Paragraph(
-            f"A fresh run at that N has {percent(result.power.estimate)} power. The verdict below judges the "
-            "formula's prediction for this N, and not the N itself."
-        )
-    elif result.plan.question == "n":
-        formula = (
-            "finite-sample prediction" if result.method == "finite" else f"{result.method.title()} formula"
-        )
-        yield Callout(f"The {formula} asks for {people} for {target} power.")
+    yield from (Callout(result.headline), Paragraph(result.finding))
+
+
+def _detail(result: SimulatedPlan) -> Iterator[Block]:
+    yield Facts(list(run_facts(result)))
+    if result.interval_width is None:
+        yield from (power_table(result), Paragraph(_PREDICTIONS))
+    yield measures_table(result)
+    if result.smoothed_power is not None:
+        yield Paragraph(_SMOOTHING)
+    yield from _further_tables(result)
+
+
+def _design(result: SimulatedPlan) -> str:
+    clusters = result.study.clusters
+    within = f" in {count(clusters.number(result.n), 'cluster')}" if clusters else ""
+    solved = ", as the formula asks" if result.plan.question == "n" else ""
+    return f"{count(result.n, 'participant')}{within}{solved}; {count(result.repeats + 1, 'visit')} each"
+
+
+def _effect(study: Study) -> str:
+    effect, covariates = study.effect, study.covariates
+    parts = [f"{study.hypothesis.words} {study.exposure_kind.comparison(study.labels)}"]
+    if covariates and covariates.count:
+        parts.append(f"adjusted for {count(covariates.count, 'covariate')}")
+    if effect.margin:
+        parts.append(f"against a margin of {number(effect.margin)}")
+    return ", ".join(parts)
+
+
+def _analysis(study: Study) -> str:
+    analysis = study.analysis
+    estimated = f"covariance ({study.fitted_family.description}) by {analysis.fit.upper()}"
+    fit = "known covariance" if analysis.fit == "known" else estimated
+    if study.clusters:
+        fit += f", {'allowing for' if analysis.fits_clusters else 'ignoring'} the clusters"
+    test = name_of_test(analysis)
+    return (
+        f"{fit}{_STANDARD_ERRORS.get(analysis.standard_error, '')}; {test} at {percent(analysis.alpha, None)}"
+    )
 
 
 def run_facts(result: SimulatedPlan) -> Iterator[tuple[str, str]]:
-    analysis = result.study.analysis
-    yield "Design", f"{count(result.n, 'participant')}, {count(result.repeats + 1, 'visit')} each"
-    covariance = f'"{result.study.fitted_structure}" covariance'
-    fit = "known covariance" if analysis.fit == "known" else f"{covariance} by {analysis.fit.upper()}"
-    errors = ", robust standard error" if analysis.standard_error == "robust" else ""
-    test = name_of_test(analysis)
-    yield "Analysis", f"{fit}{errors}, {test} at {percent(analysis.alpha, None)}"
+    yield "Design", _design(result)
+    yield "Effect", _effect(result.study)
+    yield "Analysis", _analysis(result.study)
     yield "Simulation", f"{count(result.replicates, 'cohort')}, seed {result.seed}, {result.engine} engine"
     counts = (result.boundary, result.failed, result.unanalysable)
     yield "Fits", "{} on a boundary, {} failed, {} unanalysable".format(*map(count, counts))
@@ -59,7 +98,7 @@ def _interval(measure: Measure, show: Callable[[float], str]) -> str:
 
 
 def power_table(result: SimulatedPlan) -> Table:
-    power = result.power
+    power = result.best_power
     rows = [["Simulated", percent(power.estimate), ""]]
     for method, predicted in result.predicted.to_dict().items():
         name = method.title() + (" (the plan)" if method == result.method else "")
@@ -76,10 +115,15 @@ def _to_the_error(measure: Measure) -> Callable[[float], str]:
 
 
 def measures_table(result: SimulatedPlan) -> Table:
-    alpha, se = result.study.analysis.alpha, number(result.plan.standard_error)
+    """Under a joint test, the measures of one estimate are the last group's."""
+    study, plan = result.study, result.plan
+    alpha, se = study.analysis.alpha, number(plan.standard_error)
+    level = percent(alpha, None)
+    powers = [("Power", result.power), ("Smoothed power", result.smoothed_power)]
     shares = [
-        ("Power", result.power, percent(result.plan.power)),
-        ("Type I error", result.size, percent(alpha, None)),
+        *((name, m, percent(plan.power)) for name, m in powers if study.stated_coefficient is not None),
+        ("Type I error", result.size, level),
+        ("Smoothed type I", result.smoothed_size, level),
         ("Coverage", result.coverage, percent(1 - alpha, None)),
     ]
     sizes = [
@@ -87,14 +131,19 @@ def measures_table(result: SimulatedPlan) -> Table:
         ("Empirical SE", result.empirical_se, se),
         ("Model SE", result.model_se, se),
     ]
+    if result.interval_width is not None:
+        sizes.append(("Mean width", result.interval_width, number(plan.interval_width)))
     rows = [
         [name, percent(m.estimate), percent(m.mcse, 2), _interval(m, percent), expected]
         for name, m, expected in shares
+        if m is not None
     ]
     for name, m, expected in sizes:
         show = _to_the_error(m)
         rows.append([name, show(m.estimate), show(m.mcse), _interval(m, show), expected])
-    return Table(["Measure", "Estimate", "Monte Carlo error", "95% interval", "Planned"], rows)
+    kind = study.exposure_kind
+    caption = f"Coverage, bias and SEs are for {kind.group_names(study.labels)[-1]}." if kind.joint else ""
+    return Table(["Measure", "Estimate", "Monte Carlo error", "95% interval", "Planned"], rows, caption)
 
 
 def _further_tables(result: SimulatedPlan) -> Iterator[Block]:

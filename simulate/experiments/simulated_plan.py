@@ -1,5 +1,6 @@
 """A plan, with its simulation and all that was found from it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import attrgetter
@@ -7,6 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from planner.prediction.power import Predictions
 from planner.questions.plan import Plan
+from planner.remarks import Caution, warnings_among
 from planner.study.study import Study
 from simulate.experiments.other_analyses import Comparison
 from simulate.experiments.sample_size_search import Search
@@ -14,6 +16,7 @@ from simulate.experiments.stress import StressTable
 from simulate.judging.assessment import Assessment, assess
 from simulate.judging.cross_check import CrossCheck
 from simulate.judging.measures import Measure, Measures
+from simulate.judging.precision import precision_of
 from simulate.running.runner import Run
 
 T = TypeVar("T")
@@ -31,7 +34,10 @@ class _Shortcut(Generic[T]):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SimulatedPlan:
-    """The main run of a plan, its verdict, and the checks that followed it."""
+    """The main run of a plan, what it shows, and the checks that followed it.
+
+    ``power`` and ``size`` are counts. ``best_power`` and ``best_size`` are those that decide.
+    """
 
     plan: Plan
     run: Run
@@ -40,6 +46,7 @@ class SimulatedPlan:
     comparison: Comparison | None = None
     search: Search | None = None
     interrupted: bool = False
+    precision: float | None = None
 
     study = _Shortcut[Study]("run.study")
     n = _Shortcut[int]("plan.n")
@@ -52,6 +59,11 @@ class SimulatedPlan:
     measures = _Shortcut[Measures]("assessment.measures")
     power = _Shortcut[Measure]("measures.power")
     size = _Shortcut[Measure]("measures.size")
+    smoothed_power = _Shortcut[Measure | None]("measures.smoothed_power")
+    smoothed_size = _Shortcut[Measure | None]("measures.smoothed_size")
+    best_power = _Shortcut[Measure]("measures.best_power")
+    best_size = _Shortcut[Measure]("measures.best_size")
+    interval_width = _Shortcut[Measure | None]("measures.interval_width")
     coverage = _Shortcut[Measure]("measures.coverage")
     bias = _Shortcut[Measure]("measures.bias")
     empirical_se = _Shortcut[Measure]("measures.empirical_se")
@@ -59,13 +71,16 @@ class SimulatedPlan:
     boundary = _Shortcut[int]("measures.boundary")
     failed = _Shortcut[int]("measures.failed")
     unanalysable = _Shortcut[int]("measures.unanalysable")
+    conclusion = _Shortcut[str]("assessment.conclusion.word")
+    biased = _Shortcut[bool]("assessment.biased")
     verdict = _Shortcut[str]("assessment.verdict.word")
     size_inflated = _Shortcut[bool]("assessment.verdict.size_inflated")
     replicates_needed = _Shortcut[int | None]("assessment.verdict.replicates_needed")
 
     @cached_property
     def assessment(self) -> Assessment:
-        return assess(self.plan, self.run, n_is_simulated=self.search is not None)
+        disputed = self.cross_check.agrees is False
+        return assess(self.plan, self.run, n_is_simulated=self.search is not None, disputed=disputed)
 
     @property
     def replicates(self) -> int:
@@ -79,37 +94,49 @@ class SimulatedPlan:
 
     @property
     def n_needed(self) -> int | None:
-        """After an "overstated" verdict, the N that would reach the target power."""
+        """The N that would reach the target, if the study is underpowered or its prediction overstated."""
         remedy = self.assessment.remedy
         return remedy.n if remedy else None
 
     @property
+    def headline(self) -> str:
+        """The conclusion in plain words, with its reason and any remedy."""
+        return self.assessment.conclusion.sentence(warned=bool(self.warnings))
+
+    @property
+    def finding(self) -> str:
+        """The verdict on the prediction in plain words."""
+        return self.assessment.verdict.sentence(sound=self.conclusion == "sound" and not self.warnings)
+
+    @property
     def sentence(self) -> str:
-        """The verdict in plain words, with the N that would do where the plan falls short."""
-        verdict, remedy = self.assessment.verdict, self.assessment.remedy
-        return f"{verdict.sentence} {remedy.sentence}" if remedy else verdict.sentence
+        return f"{self.headline} {self.finding}"
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The notes that stand beside the verdict, since they limit what it is worth."""
-        warnings = list(self.assessment.warnings)
-        if self.cross_check.agrees is False:
-            warnings.append(self.cross_check.notes[0])
+        """The notes that stand beside the conclusion, since they limit what it is worth."""
+        return tuple(warnings_among(self.notes))
+
+    def _undone(self) -> Iterator[str]:
         if self.interrupted and self.run.partial:
             done = f"{self.replicates:,} of {self.run.requested:,}"
-            warnings.insert(0, f"Partial result: the run was interrupted after {done} replicates.")
+            yield f"Partial result: the run was interrupted after {done} replicates."
         elif self.interrupted:
-            warnings.insert(
-                0, "Partial result: the run was complete, but the checks after it were interrupted."
+            yield "Partial result: the run was complete, but the checks after it were interrupted."
+        elif self.precision and not self.run.partial and not precision_of(self.run) <= self.precision:
+            yield (
+                f"The run reached its limit of {self.replicates:,} replicates before the precision of "
+                f"± {self.precision:g} that was asked for."
             )
-        return tuple(warnings)
+        if self.cross_check.agrees is False:
+            yield self.cross_check.notes[0]
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """Sentences that the user should read, the warnings first."""
         parts = (self.search, self.assessment, self.cross_check, self.plan)
-        notes = [note for part in parts if part is not None for note in part.notes]
-        return tuple(dict.fromkeys([*self.warnings, *notes]))
+        notes = [*map(Caution, self._undone()), *(note for part in parts if part for note in part.notes)]
+        return tuple(sorted(dict.fromkeys(notes), key=lambda note: not isinstance(note, Caution)))
 
     def to_dict(self) -> dict[str, Any]:
         answer = {
@@ -124,6 +151,8 @@ class SimulatedPlan:
             "predicted": self.predicted.to_dict(),
             **self.measures.to_dict(),
             "cross_check": self.cross_check.to_dict(),
+            "conclusion": self.conclusion,
+            "biased": self.biased,
             "verdict": self.verdict,
             "sentence": self.sentence,
             "size_inflated": self.size_inflated,
@@ -132,4 +161,4 @@ class SimulatedPlan:
         }
         further = {"search": self.search, "stress": self.stress, "comparison": self.comparison}
         answer |= {name: part.to_dict() for name, part in further.items() if part is not None}
-        return answer | {"notes": list(self.notes)}
+        return answer | {"warnings": list(self.warnings), "notes": list(map(str, self.notes))}

@@ -1,40 +1,43 @@
-"""A plan set against its simulation: the measures, the verdict, and what to do about it."""
+"""A plan set against its simulation: the measures, the conclusion, the verdict, and what to do about them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from planner.questions.plan import Plan
+from simulate.judging.conclusion import Conclusion, conclude, is_biased
+from simulate.judging.goals import Goal, goal_of
 from simulate.judging.measures import Measures, measure
-from simulate.judging.notes import inflated_size, run_notes, why_it_gave_up
-from simulate.judging.remedy import Remedy, error_ratio, remedy
+from simulate.judging.notes import run_notes
+from simulate.judging.remedy import Remedy
 from simulate.judging.verdict import Verdict, judge
 from simulate.running.runner import Run
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """Only an overstated plan has a ``remedy``. The ``warnings`` belong beside the verdict."""
+    """``remedy`` is the N for the target, where a valid study falls short of that or of its prediction."""
 
     measures: Measures
+    goal: Goal
+    conclusion: Conclusion
     verdict: Verdict
+    biased: bool
     remedy: Remedy | None
-    warnings: tuple[str, ...]
     notes: tuple[str, ...]
 
 
-def assess(plan: Plan, run: Run, *, n_is_simulated: bool = False) -> Assessment:
-    """An N that was itself found by simulation needs no remedy, whatever the formula says of it."""
+def assess(plan: Plan, run: Run, *, n_is_simulated: bool = False, disputed: bool = False) -> Assessment:
+    """An N that was itself found by simulation needs no other, whatever the formula says of it.
+
+    ``disputed`` says that the cross-check disagrees with the run's fits.
+    """
     measures = measure(run)
-    verdict = judge(plan.study, measures, plan.power, len(run))
-    warnings = []
-    if run.gave_up:
-        warnings.append(why_it_gave_up(run))
-    if verdict.size_inflated:
-        warnings.append(inflated_size(run, measures))
-    needs_remedy = verdict.word == "overstated" and not n_is_simulated
-    return Assessment(
-        measures,
-        verdict,
-        remedy(plan, measures.power, error_ratio(measures)) if needs_remedy else None,
-        tuple(warnings),
-        tuple(run_notes(plan, run, measures)),
-    )
+    goal = goal_of(plan.study, measures, len(run))
+    conclusion, verdict = conclude(plan, run, goal, disputed=disputed), judge(goal, goal.predicted(plan))
+    short = conclusion.word == "underpowered" or (verdict.word == "overstated" and not n_is_simulated)
+    remedy = None
+    if short and conclusion.word != "invalid" and not disputed:
+        remedy = goal.remedy(plan)
+        if conclusion.word != "sound":
+            conclusion = replace(conclusion, remedy=remedy)
+    notes = tuple(run_notes(plan, run, measures))
+    return Assessment(measures, goal, conclusion, verdict, is_biased(run, measures), remedy, notes)

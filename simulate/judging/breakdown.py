@@ -16,7 +16,7 @@ def wald_statistics(run: Run, *, null: bool = False) -> Floats:
 
     With ``null``, the same cohorts less the effect, for a study that does not `needs_null_run`.
     """
-    effect = run.study.required_coefficient() if null else 0.0
+    effect = run.truth if null else run.study.effect.margin
     return (run.estimate[run.usable] - effect) / run.se[run.usable]
 
 
@@ -30,7 +30,7 @@ def _power(run: Run, which: slice | Ints) -> Measure:
 
 
 def running_power(run: Run, lengths: Iterable[int]) -> list[Measure]:
-    """The power that the run would have reported, had it stopped at each of these lengths."""
+    """The counted power that the run would have reported, had it stopped at each of these lengths."""
     return [_power(run, slice(length)) for length in lengths]
 
 
@@ -43,6 +43,8 @@ def power_by_exposed(run: Run) -> dict[int, tuple[int, Measure]]:
     """For each number exposed that occurred, how many cohorts had it, and their power."""
     size = block_size(run.study)
     blocks = (draw_block(run.study, run.seed, block) for block in range(-(-len(run) // size)))
-    exposed = np.concatenate([cohorts.exposed.sum(axis=1) for cohorts in blocks])[: len(run)]
+    exposed = np.concatenate([np.count_nonzero(cohorts.values[:, 0, 0], axis=1) for cohorts in blocks])[
+        : len(run)
+    ]
     members = {int(count): np.flatnonzero(exposed == count) for count in np.unique(exposed)}
     return {count: (len(which), _power(run, which)) for count, which in members.items()}

@@ -30,7 +30,7 @@ class Histogram:
 
 def estimate_histogram(run: Run, standard_error: float) -> Histogram:
     """The estimates of the usable fits. ``standard_error`` is the predicted one."""
-    truth = run.study.required_coefficient()
+    truth = run.truth
     scores = (run.estimate[run.usable] - truth) / standard_error
     low, high = np.quantile(scores, [WILD, 1 - WILD]) if len(scores) else (0.0, 0.0)
     bins = int(np.clip(np.sqrt(len(scores)), 20, 60))

@@ -5,12 +5,16 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from planner.arrays import Bools, Floats
 from simulate.fitting import Status
+from simulate.judging.smoothing import chances, interval_end, unmet_chances
 from simulate.running.runner import Run
 
 Z_95 = 1.959963984540054
+# A count contradicts its smoothed value when it is as unlikely as a normal number this far from its mean.
+CONTRADICTING_ERRORS = 4
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,11 @@ class Measure:
     low: float = math.nan
     high: float = math.nan
 
+    @property
+    def reach(self) -> float:
+        """The longer side of the interval."""
+        return max(self.estimate - self.low, self.high - self.estimate)
+
     def to_dict(self) -> dict[str, float | None]:
         return {name: value if math.isfinite(value) else None for name, value in asdict(self).items()}
 
@@ -32,7 +41,11 @@ class Measures:
 
     Power and size are shares of the cohorts whose fit did not fail: one that cannot be analysed does not
     detect. The other measures are over the fits that gave an estimate. Coverage is that of the two-sided
-    1 − α interval, whatever the test's sides.
+    1 − α interval, whatever the test's sides, and so is the mean ``interval_width`` of a study that plans for
+    one.
+
+    The smoothed measures are None where the method does not apply. They trust the covariance that the cohorts
+    were meant to have, and the counts do not, so they decide only where no count has ``contradicted`` them.
     """
 
     power: Measure
@@ -44,9 +57,27 @@ class Measures:
     boundary: int
     failed: int
     unanalysable: int
+    smoothed_power: Measure | None = None
+    smoothed_size: Measure | None = None
+    interval_width: Measure | None = None
+    contradicted: bool = False
+
+    @property
+    def smoothed(self) -> bool:
+        """Whether the smoothed measures decide."""
+        return self.smoothed_power is not None and not self.contradicted
+
+    @property
+    def best_power(self) -> Measure:
+        return (self.smoothed and self.smoothed_power) or self.power
+
+    @property
+    def best_size(self) -> Measure:
+        return (self.smoothed and self.smoothed_size) or self.size
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: v.to_dict() if isinstance(v, Measure) else v for name, v in vars(self).items()}
+        shown = {name: value for name, value in vars(self).items() if name != "contradicted"}
+        return {name: v.to_dict() if isinstance(v, Measure) else v for name, v in shown.items()}
 
 
 def share(successes: int, trials: int) -> Measure:
@@ -63,6 +94,28 @@ def share(successes: int, trials: int) -> Measure:
 def rejections(p_value: Floats, failed: Bools, alpha: float) -> Measure:
     """The share of cohorts that reject. Failed fits leave the denominator; any other NaN does not reject."""
     return share(int(np.count_nonzero(p_value[~failed] < alpha)), int(np.count_nonzero(~failed)))
+
+
+def smoothed(run: Run, effect: float | None = None) -> Measure | None:
+    """The mean of the cohorts' `chances`, over those whose fit did not fail."""
+    if (chance := chances(run, effect)) is None:
+        return None
+    values = chance[run.status != Status.FAILED]
+    if len(values) < 2:
+        return Measure(float(values[0]), math.nan, 0.0, 1.0) if len(values) else Measure()
+    lowest, highest = unmet_chances(run, chance)
+    mean, mcse = float(values.mean()), _spread(values) / math.sqrt(len(values))
+    low, high = interval_end(values, lowest, -1), interval_end(values, highest, 1)
+    return Measure(mean, mcse, min(low, mean), max(high, mean))
+
+
+def _contradicts(count: Measure, chance: Measure | None, trials: int) -> bool:
+    """By the binomial tails, since one miss in a short run at high power is many standard errors."""
+    if chance is None or trials == 0:
+        return False
+    hits, p = round(count.estimate * trials), chance.estimate
+    tail = min(special.bdtr(hits, trials, p), special.bdtr(trials - hits, trials, 1 - p))
+    return bool(tail < special.ndtr(-CONTRADICTING_ERRORS))
 
 
 def _normal(estimate: float, mcse: float, least: float = -math.inf) -> Measure:
@@ -97,24 +150,26 @@ def model_se(se: Floats) -> Measure:
     return _normal(root, _spread(se**2) / (2 * root * math.sqrt(len(se))), least=0)
 
 
-def _coverage(run: Run) -> Measure:
-    p = run.p_at_truth[run.usable]
-    two_sided = p if run.study.analysis.sides == 2 else 2 * np.minimum(p, 1 - p)
-    return share(int(np.count_nonzero(two_sided >= run.study.analysis.alpha)), len(p))
-
-
 def measure(run: Run) -> Measures:
-    alpha, usable = run.study.analysis.alpha, run.usable
+    analysis, usable, failed = run.study.analysis, run.usable, run.count(Status.FAILED)
     null = run if run.null is None else run.null
-    estimates = run.estimate[usable]
+    estimates, half_widths = run.estimate[usable], run.half_width[usable]
+    power = rejections(run.p_value, run.status == Status.FAILED, analysis.alpha)
+    size = rejections(null.p_at_truth, null.status == Status.FAILED, analysis.alpha)
+    smooth_power, smooth_size = smoothed(run), smoothed(run, run.study.effect.margin)
+    pairs = ((power, smooth_power), (size, smooth_size))
     return Measures(
-        power=rejections(run.p_value, run.status == Status.FAILED, alpha),
-        size=rejections(null.p_at_truth, null.status == Status.FAILED, alpha),
-        coverage=_coverage(run),
-        bias=bias(estimates, run.study.required_coefficient()),
+        power=power,
+        size=size,
+        coverage=share(int(np.count_nonzero(np.abs(estimates - run.truth) <= half_widths)), len(estimates)),
+        bias=bias(estimates, run.truth),
         empirical_se=empirical_se(estimates),
         model_se=model_se(run.se[usable]),
         boundary=run.count(Status.BOUNDARY),
-        failed=run.count(Status.FAILED),
+        failed=failed,
         unanalysable=run.count(Status.UNANALYSABLE),
+        smoothed_power=smooth_power,
+        smoothed_size=smooth_size,
+        interval_width=None if analysis.width is None else bias(2 * half_widths, 0.0),
+        contradicted=any(_contradicts(*pair, len(run) - failed) for pair in pairs),
     )

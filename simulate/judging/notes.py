@@ -7,10 +7,15 @@ from scipy import special
 from planner.prediction.power import critical_z
 from planner.questions.notes import percent
 from planner.questions.plan import Plan
+from planner.remarks import Caution
 from simulate.fitting import Status
-from simulate.judging.measures import Measures
-from simulate.judging.verdict import MOST_FAILED, with_interval
+from simulate.judging.conclusion import bias_in_words, is_biased
+from simulate.judging.goals import with_interval
+from simulate.judging.measures import CONTRADICTING_ERRORS, Measures
+from simulate.judging.remedy import Remedy, honest_test, unbiased_model
+from simulate.judging.verdict import MOST_FAILED, SIZE_MARGIN, is_inflated
 from simulate.running.runner import Run
+from simulate.running.units import against_smoothing
 
 NOTABLE_FAR_TAIL = 0.001
 # In empirical standard errors. A smaller bias hardly moves coverage.
@@ -19,71 +24,91 @@ NOTABLE_BOUNDARY_SHARE = 0.05
 
 
 def run_notes(plan: Plan, run: Run, measures: Measures) -> Iterator[str]:
+    """Those that limit what the answer is worth are each a `Caution`."""
+    if run.gave_up:
+        yield Caution(_why_it_gave_up(run))
+    yield from _bias(run, measures)
+    yield from _level(run, measures)
+    yield from _smoothing(run, measures)
     yield from _far_tail(plan)
-    yield from _bias(measures)
     yield from _unusual_fits(run, measures)
     yield from _null_run(run)
 
 
-def inflated_size(run: Run, measures: Measures) -> str:
-    """The warning for a test that rejects a true null too often."""
-    study = run.study
-    if run.null is not None and _is_biased(measures):
-        advice = "The estimate is biased, and more people will not mend that."
-    elif study.fitted_structure != study.covariance.structure and study.analysis.standard_error == "model":
-        advice = 'Fit the true covariance, or set analysis.standard_error = "robust".'
-    elif study.analysis.fit == "ml" or (study.analysis.fit == "reml" and study.analysis.test == "z"):
-        advice = 'The t test after REML (analysis.test = "t", analysis.fit = "reml") keeps its level better.'
-    else:
-        advice = ""
-    return (
-        f"The type I error is {with_interval(measures.size)}, not {100 * study.analysis.alpha:g}%. The test "
-        f"rejects a true null too often, so its power is not honest. {advice}"
-    ).strip()
+def _keys(remedy: Remedy) -> str:
+    """How to carry a remedy out, as a sentence with its leading space."""
+    steps = [
+        f"leave out {key}" if value is None else f'set {key} = "{value}"'
+        for key, value in remedy.changes.items()
+    ]
+    return f" To mend that, {' and '.join(steps)}." if steps else ""
 
 
-def why_it_gave_up(run: Run) -> str:
+def _level(run: Run, measures: Measures) -> Iterator[str]:
+    study, size = run.study, measures.best_size
+    alpha = study.analysis.alpha
+    found = f"The type I error is {with_interval(size)}, not {100 * alpha:g}%"
+    if is_inflated(size, study):
+        harm = "the power is not honest" if study.analysis.width is None else "the interval is too narrow"
+        yield Caution(f"{found}, so {harm}.{'' if is_biased(run, measures) else _keys(honest_test(study))}")
+    elif size.low > alpha and size.estimate > SIZE_MARGIN * alpha:
+        yield Caution(f"{found}. More replicates may show that the test rejects a true null too often.")
+
+
+def _smoothing(run: Run, measures: Measures) -> Iterator[str]:
+    if reason := against_smoothing(run.study):
+        yield f"Power is only counted, and not smoothed, since {reason}."
+    elif measures.contradicted:
+        yield Caution(
+            f"The counted and the smoothed figures differ by more than {CONTRADICTING_ERRORS} "
+            f"standard errors, "
+            "so the counts decide. If that happens with another seed too, longplan is at fault: "
+            "please report it."
+        )
+
+
+def _why_it_gave_up(run: Run) -> str:
     study = run.study
-    simpler = "" if study.fitted_structure == "cs" else 'a simpler covariance (analysis.structure = "cs"), '
+    simpler = "" if study.fitted_family.effects == 1 else 'a simpler covariance (analysis.structure = "cs"), '
     other = "statsmodels" if run.engine == "batched" else "batched"
     return (
         f"The run stopped early, because {run.count(Status.FAILED):,} of its first {len(run):,} fits failed: "
-        f'no maximum of the likelihood was found for the "{study.fitted_structure}" covariance with '
+        f"no maximum of the likelihood was found for the covariance ({study.fitted_family.description}) with "
         f"{study.required_n():,} people. Try more people, {simpler}or --engine {other}."
     )
 
 
 def _far_tail(plan: Plan) -> Iterator[str]:
     analysis = plan.study.analysis
+    if analysis.width is not None or plan.study.exposure_kind.joint:
+        return
     far_tail = special.ndtr(-special.ndtri(plan.predicted.wald) - 2 * critical_z(analysis))
     if analysis.sides == 2 and far_tail > NOTABLE_FAR_TAIL:
         yield (
-            "The effect is small beside its standard error. Wald and Lachin count one tail and the "
+            "The effect is small beside its standard error. The Wald and Lachin formulas count one "
+            "tail and the "
             "simulation counts two: rejections in the wrong direction add about "
             f"{100 * far_tail:.1f} points to simulated power."
         )
 
 
-def _is_biased(measures: Measures) -> bool:
-    """Judged at twice the interval's width, so that chance alone hardly ever brings the note."""
-    bias = measures.bias
-    return abs(bias.estimate) > max(4 * bias.mcse, NOTABLE_BIAS * measures.empirical_se.estimate) > 0
-
-
-def _bias(measures: Measures) -> Iterator[str]:
-    if _is_biased(measures):
-        errors = measures.bias.estimate / measures.empirical_se.estimate
-        yield (
-            f"The estimate is biased by {errors:+.2f} standard errors, so the simulated power is that of "
-            "detecting the effect and the bias together."
-        )
+def _bias(run: Run, measures: Measures) -> Iterator[str]:
+    bias, spread = measures.bias, measures.empirical_se.estimate
+    mixed = "so the simulated power is that of detecting the effect and the bias together."
+    if is_biased(run, measures):
+        keys = _keys(unbiased_model(run.study))
+        yield Caution(f"The estimate is biased {bias_in_words(run, measures)}, {mixed}{keys}")
+    # Twice the interval's width, so that chance alone hardly ever brings the note.
+    elif abs(bias.estimate) > max(4 * bias.mcse, NOTABLE_BIAS * spread) > 0:
+        yield f"The estimate is biased by {bias.estimate / spread:+.2f} standard errors, {mixed}"
 
 
 def _unusual_fits(run: Run, measures: Measures) -> Iterator[str]:
     total = f"of {len(run):,}"
     if measures.unanalysable:
+        example = ", as when a group is empty" if run.study.exposure_kind.grouped else ""
         yield (
-            f"{measures.unanalysable:,} {total} cohorts could not be analysed, as when a group is empty. "
+            f"{measures.unanalysable:,} {total} cohorts could not be analysed{example}. "
             "They count as not detecting the effect, as they would in life."
         )
     if measures.failed:

@@ -1,7 +1,8 @@
-"""The N that would do, when a simulation shows that the plan overstates power."""
+"""What would mend a study: the N that would do, or the test or model that keeps its level."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from scipy.special import ndtr
 
@@ -10,6 +11,7 @@ from planner.prediction.power import critical_z
 from planner.questions import solvers
 from planner.questions.notes import target
 from planner.questions.plan import Plan
+from planner.study.study import Study
 from simulate.judging.measures import Measure, Measures
 
 # The finite-sample prediction explains a simulated power that it misses by no more than this, or than the
@@ -22,11 +24,15 @@ _CONFIRM = '"longplan n --by-simulation"'
 
 @dataclass(frozen=True)
 class Remedy:
-    """``source`` is "finite" or "extrapolated". Where no N can be given, it and ``n`` are None."""
+    """The advice, which names no key of the study file, and the N or the ``changes`` that carry it out.
+
+    ``source`` is that of the N: "finite" or "extrapolated".
+    """
 
     sentence: str
     n: int | None = None
     source: str | None = None
+    changes: dict[str, Any] = field(default_factory=dict)
 
 
 def error_ratio(measures: Measures) -> float:
@@ -47,18 +53,97 @@ def remedy(plan: Plan, power: Measure, ratio: float = 1.0) -> Remedy:
     """
     study, finite = plan.study.replace({"analysis.method": "finite"}), plan.predicted.finite
     explained = power.low <= finite <= power.high or abs(finite - power.estimate) <= EXPLAINED_GAP
-    goal = target(study)
+    if study.required_coefficient() == study.effect.margin:
+        return Remedy("No N would do, since the effect is that of the null hypothesis.")
+    if explained and ratio == 1:
+        return _solved(study, target(study), "finite")
     try:
-        if explained and ratio == 1:
-            n = solvers.sample_size(study).n
-            basis = "by the finite-sample prediction, which the simulation bears out"
-            return Remedy(f"N = {n:,} would give {goal}, {basis}.", n, "finite")
         level = study.analysis.sides * float(ndtr(-ratio * critical_z(study.analysis)))
-        study = study.replace({"analysis.alpha": level})
-        effect = solvers.detectable_effect(study.replace({"analysis.power": power.estimate})).coefficient
-        scaled = study.replace({f"effect.{study.effect.relative_key}": None, "effect.coefficient": effect})
-        n = solvers.sample_size(scaled).n
+        as_found = study.replace({"analysis.alpha": level, "analysis.power": power.estimate})
+        scaled = solvers.detectable_effect(as_found).study.replace({"analysis.power": study.analysis.power})
     except (InputError, UnreachableError):
-        return Remedy(f"This run cannot tell what N would give {goal}; {_CONFIRM} searches for it.")
-    sentence = f"About N = {n:,} would give {goal}, extrapolating from this run; {_CONFIRM} checks that."
-    return Remedy(sentence, n, "extrapolated")
+        return _unknown(target(study))
+    return _solved(scaled, target(study), "extrapolated")
+
+
+def narrower(plan: Plan, width: Measure) -> Remedy:
+    """The N that reaches the target width, if the simulated ``width`` stays in proportion to `finite`'s."""
+    study = plan.study.replace({"analysis.method": "finite"})
+    wanted, ratio = study.analysis.width or 0.0, width.estimate / solvers.power(study).interval_width
+    goal = f"a width of {wanted:g}"
+    if abs(ratio - 1) <= max(EXPLAINED_GAP, width.reach / width.estimate):
+        return _solved(study, goal, "finite")
+    if not 0 < ratio < math.inf:
+        return _unknown(goal)
+    return _solved(study.replace({"analysis.width": wanted / ratio}), goal, "extrapolated")
+
+
+def _unknown(goal: str) -> Remedy:
+    return Remedy(f"This run cannot tell what N would give {goal}; {_CONFIRM} searches for it.")
+
+
+def _named(study: Study, n: int) -> str:
+    return f"N = {n:,}" + (f" in {study.clusters.number(n):,} clusters" if study.clusters else "")
+
+
+def _solved(study: Study, goal: str, source: str) -> Remedy:
+    try:
+        n = solvers.sample_size(study).n
+    except UnreachableError:
+        if study.clusters and study.clusters.count:
+            return Remedy(f"No size of cluster would give {goal}: it takes more clusters.")
+        return _unknown(goal)
+    except InputError:
+        return _unknown(goal)
+    if source == "finite":
+        return Remedy(f"{_named(study, n)} would give {goal}.", n, source)
+    basis = f"extrapolating from this run; {_CONFIRM} checks that"
+    return Remedy(f"About {_named(study, n)} would give {goal}, {basis}.", n, source)
+
+
+def unbiased_model(study: Study) -> Remedy:
+    """The analysis that the study's departures from its plan would not bias."""
+    within = study.hypothesis.within_people
+    if study.simulation.cohort_effect and within and not study.clusters:
+        changes = {"effect.hypothesis": within}
+        try:
+            n = solvers.sample_size(study.replace(changes | {"analysis.method": "finite"})).n
+            needs = f", which needs N = {n:,}"
+        except (InputError, UnreachableError):
+            needs = ""
+        return Remedy(f'Compare change within people only ("{within}"){needs}.', changes=changes)
+    if study.simulation.cohort_effect:
+        return Remedy("Recruit people of one age, so that a cohort effect cannot pass for the effect.")
+    if study.fitted_structure != study.covariance.structure:
+        advice = "Fit the true covariance, which allows for dropout that depends on measured outcomes."
+        return Remedy(advice, changes={"analysis.structure": None})
+    return Remedy("Lose fewer people, or fit a covariance with fewer parameters.")
+
+
+def honest_test(study: Study) -> Remedy:
+    """The first change that should bring the test back to its level. Each costs power."""
+    analysis, again = study.analysis, "and find N again"
+    if study.simulation.cohort_effect and study.hypothesis.within_people:
+        return unbiased_model(study)
+    if study.clusters and not analysis.fits_clusters:
+        return Remedy(f"Allow for the clusters in the model, {again}.", changes={"analysis.clusters": None})
+    if analysis.standard_error == "robust":
+        advice = f"Use the CR2 standard error, which is robust in small samples too, {again}."
+        return Remedy(advice, changes=_by_reml_and_t(study) | {"analysis.standard_error": "cr2"})
+    if study.fitted_structure != study.covariance.structure and analysis.standard_error == "model":
+        other = "" if study.clusters else " or use the robust CR2 standard error,"
+        return Remedy(f"Fit the true covariance,{other} {again}.", changes={"analysis.structure": None})
+    if changes := _by_reml_and_t(study):
+        return Remedy(f"Use the t test after REML, {again}.", changes=changes)
+    if study.clusters:
+        return Remedy("Recruit more clusters, even if they are smaller.")
+    if analysis.test == "t" and analysis.standard_error == "model" and analysis.uses_t:
+        advice = f"Use the Kenward-Roger test, which allows for having estimated the covariance, {again}."
+        return Remedy(advice, changes={"analysis.test": "kenward-roger"})
+    return Remedy("Recruit more people, or fit a covariance with fewer parameters.")
+
+
+def _by_reml_and_t(study: Study) -> dict[str, Any]:
+    analysis = study.analysis
+    plain = analysis.fit == "known" or (analysis.fit == "reml" and analysis.uses_t)
+    return {} if plain else {"analysis.test": "t", "analysis.fit": "reml"}

@@ -3,27 +3,27 @@
 import math
 from dataclasses import dataclass
 
-from planner.limits import MAX_REPLICATES
-from planner.questions.notes import percent
 from planner.study.study import Study
-from simulate.judging.measures import Z_95, Measure, Measures
+from simulate.judging.goals import Goal
+from simulate.judging.measures import Measure
 
 # With more failed fits than this, those that remain may not be typical.
 MOST_FAILED = 0.01
 # A type I error clearly above this multiple of α makes the power dishonest.
 SIZE_MARGIN = 1.25
+_BY_METHOD = {"wald": "the usual (Wald) formula", "lachin": "Lachin's formula"}
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The judgement of one run.
+    """The judgement of the prediction.
 
     Attributes
     ----------
     word
         "confirmed", "overstated", "understated" or "inconclusive".
-    sentence
-        The same in plain words, with its figures.
+    reason
+        What follows that word in a sentence.
     size_inflated
         Whether the whole interval of the type I error lies above 1.25α.
     replicates_needed
@@ -31,48 +31,32 @@ class Verdict:
     """
 
     word: str
-    sentence: str
+    reason: str
     size_inflated: bool
     replicates_needed: int | None = None
 
+    def sentence(self, *, sound: bool = True) -> str:
+        """Readers take "Confirmed" to be said of the study, so it is said only of a ``sound`` one."""
+        lead = "The prediction itself holds" if self.word == "confirmed" and not sound else self.word
+        return f"{lead.capitalize()}: {self.reason}"
 
-def compare(power: Measure, predicted: float, tolerance: float) -> str:
-    """Where the interval of simulated power lies against the band of ``tolerance`` around the prediction."""
-    if power.high < predicted - tolerance:
-        return "overstated"
-    if power.low > predicted + tolerance:
-        return "understated"
-    if predicted - tolerance <= power.low and power.high <= predicted + tolerance:
+
+def compare(found: Measure, predicted: float, tolerance: float, sign: int = 1) -> str:
+    """Where an interval lies against the band of ``tolerance`` around the prediction.
+
+    ``sign`` is −1 where less is better, so that a prediction below the interval promises too much.
+    """
+    below, above = ("overstated", "understated")[::sign]
+    if found.high < predicted - tolerance:
+        return below
+    if found.low > predicted + tolerance:
+        return above
+    if predicted - tolerance <= found.low and found.high <= predicted + tolerance:
         return "confirmed"
     return "inconclusive"
 
 
-def replicates_to_settle(estimate: float, predicted: float, tolerance: float) -> int | None:
-    """The replicates at which Wilson's interval around ``estimate`` holds neither edge of the band.
-
-    It leaves out an edge e once R > z²e(1 − e)/(estimate − e)². The result is rounded up to two digits, and
-    is None when it is past the limit on replicates.
-    """
-    edges = [edge for edge in (predicted - tolerance, predicted + tolerance) if 0 < edge < 1]
-    if estimate in edges:
-        return None
-    least = 1 + int(max((Z_95**2 * e * (1 - e) / (estimate - e) ** 2 for e in edges), default=0))
-    step = 10 ** max(0, len(str(least)) - 2)
-    return step * math.ceil(least / step) if least <= MAX_REPLICATES else None
-
-
-def with_interval(share: Measure) -> str:
-    estimate, low, high = ("100%" if p == 1 else percent(p) for p in (share.estimate, share.low, share.high))
-    return f"{estimate} (95% interval {low} to {high})"
-
-
-def _replicates_needed(power: Measure, predicted: float, tolerance: float) -> int | None:
-    """Never fewer than confirming would take, since a short run's estimate may be far off."""
-    counts = [replicates_to_settle(value, predicted, tolerance) for value in (power.estimate, predicted)]
-    return None if None in counts else max(filter(None, counts))
-
-
-def _too_few(needed: int | None) -> str:
+def too_few(needed: int | None) -> str:
     if needed is None:
         return "The gap is so near the tolerance that no practical number of replicates would settle it."
     return f"On present figures, about {needed:,} replicates would settle it."
@@ -83,31 +67,36 @@ def is_inflated(size: Measure, study: Study) -> bool:
     return size.low > SIZE_MARGIN * study.analysis.alpha
 
 
-def judge(study: Study, measures: Measures, predicted: float, replicates: int) -> Verdict:
-    """The verdict on ``predicted``, from the measures of ``replicates`` cohorts."""
-    power, tolerance = measures.power, study.simulation.tolerance
-    inflated = is_inflated(measures.size, study)
+def untrustworthy(goal: Goal) -> str:
+    """Why nothing can be judged from the run, as a clause; or ""."""
+    failed, replicates = goal.measures.failed, goal.replicates
     if replicates == 0:
-        return Verdict("inconclusive", "Inconclusive: no replicate was finished.", inflated)
-    if measures.failed > MOST_FAILED * replicates:
-        failures = (
-            f"Inconclusive: {measures.failed:,} of {replicates:,} fits failed. With more than "
-            f"{MOST_FAILED:.0%} failed, the rest may not be typical."
+        return "no replicate was finished"
+    if failed > MOST_FAILED * replicates:
+        return (
+            f"{failed:,} of {replicates:,} fits failed, and with more than {MOST_FAILED:.0%} failed the rest "
+            "may not be typical"
         )
-        return Verdict("inconclusive", failures, inflated)
+    return "" if math.isfinite(goal.found.reach) else "too few cohorts could be analysed"
 
-    word = compare(power, predicted, tolerance)
-    found = f"simulated power is {with_interval(power)}"
-    band = f"{100 * tolerance:g} point{'' if tolerance == 0.01 else 's'}"
-    figure = percent(predicted)
-    claim = f"the {figure} predicted" if figure[0].isdigit() else f"the prediction of {figure}"
+
+def judge(goal: Goal, predicted: float) -> Verdict:
+    """The verdict on ``predicted``."""
+    found, slack = goal.found, goal.slack(predicted)
+    inflated = is_inflated(goal.measures.best_size, goal.study)
+    by = _BY_METHOD.get(goal.study.analysis.method, "the finite-sample calculation")
+    claim = f"the prediction of {goal.shown(predicted)} by {by}"
+    if untrustworthy(goal):
+        return Verdict("inconclusive", f"this run cannot judge {claim}.", inflated)
+    word, lead = compare(found, predicted, slack, goal.sign), f"the simulated {goal.name}"
+    if word == "confirmed":
+        return Verdict(word, f"{lead} is within {goal.band} of {claim}.", inflated)
     if word != "inconclusive":
-        where = {
-            "confirmed": f"within {band} of",
-            "overstated": f"more than {band} below",
-            "understated": f"more than {band} above",
-        }
-        return Verdict(word, f"{word.capitalize()}: {found}, {where[word]} {claim}.", inflated)
-    needed = _replicates_needed(power, predicted, tolerance)
-    unsure = f"Inconclusive: {found}, which may or may not be within {band} of {claim}. {_too_few(needed)}"
+        side = "below" if found.estimate < predicted else "above"
+        return Verdict(word, f"{lead} is more than {goal.band} {side} {claim}.", inflated)
+    # Never fewer than confirming would take, since a short run's estimate may be far off.
+    edges = (predicted - slack, predicted + slack)
+    counts = [goal.replicates_to_clear(value, edges) for value in (found.estimate, predicted)]
+    needed = None if None in counts else max(filter(None, counts))
+    unsure = f"{lead} may or may not be within {goal.band} of {claim}. {too_few(needed)}"
     return Verdict(word, unsure, inflated, needed)

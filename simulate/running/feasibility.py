@@ -23,6 +23,13 @@ def check_simulable(study: Study) -> None:
         raise InputError(problems)
 
 
+def fitting_numbers(study: Study) -> int:
+    """Roughly, the numbers that the batched engine holds while it fits one cohort."""
+    own_visits = bool(study.simulation.time_scatter or study.simulation.missed_visits)
+    n, visits = study.required_n(), study.required_repeats() + 1
+    return working_numbers(Model.of(study), n, visits, own_visits=own_visits, dropout=study.dropout.happens)
+
+
 def _drawing_problems(study: Study) -> Iterator[Problem]:
     n, times = study.required_n(), study.design.visit_times(study.required_repeats())
     study.required_coefficient()
@@ -66,7 +73,7 @@ def _drawing_problems(study: Study) -> Iterator[Problem]:
 def _fitting_problems(study: Study) -> Iterator[Problem]:
     n, repeats, model = study.required_n(), study.required_repeats(), Model.of(study)
     settings, visits = study.simulation, repeats + 1
-    if model.fit != "known" and model.structure == "matrix":
+    if model.fit != "known" and model.family.unstructured:
         remedy = 'Set analysis.fit = "known", or fit a simpler analysis.structure.'
         completers = n * study.retention(repeats)[:, -1].min() * (1 - settings.missed_visits)
         if visits > MAX_UNSTRUCTURED_VISITS:
@@ -82,9 +89,7 @@ def _fitting_problems(study: Study) -> Iterator[Problem]:
                 f"leaves about {completers:.0f} people at the last visit, and an unstructured covariance of "
                 f"{visits} visits needs at least {visits + 2}. {remedy}",
             )
-    own_visits = bool(settings.time_scatter or settings.missed_visits)
-    size = working_numbers(model, n, visits, own_visits=own_visits, dropout=study.dropout.happens)
-    if size > MAX_WORKING_NUMBERS:
+    if (size := fitting_numbers(study)) > MAX_WORKING_NUMBERS:
         yield Problem(
             "analysis.structure",
             f'Fitting "{model.structure}" to {n:,} people with {visits:,} visits, as this study asks, would '

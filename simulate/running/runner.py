@@ -1,44 +1,53 @@
 """A run: draw the cohorts, fit each, and test the effect."""
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from planner.arrays import Bools, Floats
 from planner.study.study import Study
-from simulate.cohorts.generator import block_size, draw_block
-from simulate.fitting import Model, Status, fit
-from simulate.fitting.batched.capacity import working_numbers
-from simulate.fitting.significance import p_values
+from simulate.cohorts.generator import block_size
+from simulate.fitting import Status
 from simulate.running.execution import Execution, Progress, Store
-from simulate.running.feasibility import check_simulable
+from simulate.running.feasibility import check_simulable, fitting_numbers
+from simulate.running.units import COLUMNS, Resumed, Units
 
-COLUMNS = ("estimate", "se", "df", "p_value", "p_at_truth", "log_likelihood", "status")
 # Enough fits for "most of them failed" not to be bad luck.
 FITS_BEFORE_GIVING_UP = 20
 # The cohort, and the copies that drawing and fitting it make.
 BYTES_PER_MEASUREMENT = 64
 # Whatever follows a run with results this large needs the workers' memory more than it needs a quick start.
 LARGE_RESULT_BYTES = 40_000_000
+# A short run misjudges how long it must be, so it is looked at again before it has grown by more than this.
+MOST_GROWTH = 8
 
 
 @dataclass(frozen=True)
 class Run:
     """The fits of a run. Every array has shape (replicates done,), and is NaN where a fit is not `usable`.
 
+    Under a joint test the p-values are that test's, and the other numbers are the last effect's.
+
     Attributes
     ----------
     requested
         The replicates asked for. A run has fewer when it was interrupted, or `gave_up`.
     p_value, p_at_truth
-        The study's test of no effect, and the same test of the effect's true value.
+        The study's test of its null hypothesis, and the same test of the effect's true value.
     status
         `Status` codes.
     null
-        The same replicates drawn with no effect, where `needs_null_run`.
+        The same replicates drawn under the null hypothesis, where `needs_null_run`.
+    ideal_estimate, ideal_variance
+        Of GLS at the true covariance. None where there is anything `against_smoothing`.
+    by_mixed_lm
+        From the statsmodels engine, 1 where ``MixedLM`` itself found the maximum.
     """
 
     study: Study
@@ -53,6 +62,9 @@ class Run:
     log_likelihood: Floats
     status: NDArray[np.int8]
     null: "Run | None" = None
+    ideal_estimate: Floats | None = None
+    ideal_variance: Floats | None = None
+    by_mixed_lm: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.status)
@@ -61,8 +73,24 @@ class Run:
         return int(np.count_nonzero(self.status == status))
 
     @property
+    def truth(self) -> float:
+        """The true value of what is estimated."""
+        return float(self.study.effects(self.study.required_coefficient())[-1])
+
+    @property
     def usable(self) -> Bools:
         return self.status <= Status.BOUNDARY
+
+    @cached_property
+    def half_width(self) -> Floats:
+        """Of each cohort's two-sided 1 − α interval."""
+        return -special.stdtrit(self.df, self.study.analysis.alpha / 2) * self.se
+
+    @cached_property
+    def threshold(self) -> Floats:
+        """How far from the null value each cohort's estimate must lie for the test to reject."""
+        analysis = self.study.analysis
+        return self.half_width if analysis.sides == 2 else -special.stdtrit(self.df, analysis.alpha) * self.se
 
     @property
     def partial(self) -> bool:
@@ -74,6 +102,10 @@ class Run:
         return self.partial and _hopeless(self.count(Status.FAILED), len(self))
 
 
+Needed = Callable[[Run], int]
+"""From a run so far, which may be empty, the replicates that it seems to need in all."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a run. ``run`` holds the replicates that were done."""
 
@@ -82,59 +114,61 @@ class Interrupted(KeyboardInterrupt):
         self.run = run
 
 
-def needs_null_run(study: Study) -> bool:
-    """Whether the type I error needs cohorts drawn with no effect.
-
-    While the mean model is right and missingness ignores the outcome, the effect only shifts its estimate, so
-    testing the true value on the same fits is testing a true null.
-    """
-    return study.simulation.cohort_effect != 0 or study.simulation.dropout_hazard_ratio != 1
-
-
 def block_memory(study: Study) -> int:
     """Roughly, the bytes needed to draw and fit one block."""
-    n, visits = study.required_n(), study.required_repeats() + 1
-    own_visits = bool(study.simulation.time_scatter or study.simulation.missed_visits)
-    fitting = working_numbers(
-        Model.of(study), n, visits, own_visits=own_visits, dropout=study.dropout.happens
-    )
-    return BYTES_PER_MEASUREMENT * block_size(study) * n * visits + 8 * fitting
+    measurements = block_size(study) * study.required_n() * (study.required_repeats() + 1)
+    return BYTES_PER_MEASUREMENT * measurements + 8 * fitting_numbers(study)
 
 
 def _hopeless(failed: int, done: int) -> bool:
     return done >= FITS_BEFORE_GIVING_UP and 2 * failed > done
 
 
-def _unit_size(study: Study, engine: str) -> int:
-    """The replicates in a unit of work: a whole block, or one for an engine that takes seconds over each."""
-    return block_size(study) if engine == "batched" else 1
+class _Growing:
+    """A run in the making. ``expected`` is the replicates that it is thought to come to."""
 
+    def __init__(self, units: Units, expected: int) -> None:
+        self._units = units
+        self._table = np.empty((units.runs, len(units.columns), 0))
+        self.expected, self.done, self._failed = expected, 0, 0
 
-def _fit_unit(study: Study, seed: int, engine: str, unit: int, *, null: bool) -> Floats:
-    """Shape (columns, cohorts)."""
-    size = _unit_size(study, engine)
-    block, first = divmod(unit * size, block_size(study))
-    cohorts = draw_block(study, seed, block, null=null).take(slice(first, first + size))
-    fits = fit(cohorts, Model.of(study), engine)
-    effect = study.required_coefficient()
-    test = partial(p_values, se=fits.se, df=fits.df, sides=study.analysis.sides, direction=effect)
-    p_value = test(fits.estimate)
-    p_at_truth = p_value if null else test(fits.estimate - effect)
-    return np.array([fits.estimate, fits.se, fits.df, p_value, p_at_truth, fits.log_likelihood, fits.status])
+    @property
+    def hopeless(self) -> bool:
+        return _hopeless(self._failed, self.done)
 
+    def extend(self, end: int, execution: Execution, progress: Progress | None, store: Store | None) -> None:
+        """Run up to replicate ``end``, unless the run turns `hopeless`."""
+        units, size = self._units, self._units.size
+        table = np.empty((*self._table.shape[:2], end))
+        table[:, :, : self.done] = self._table
+        self._table = table
+        results = execution.map(
+            units,
+            -(-end // size),
+            start=self.done // size,
+            progress=progress and (lambda done, _: progress(min(done * size, end), self.expected)),
+            checkpoint=store,
+            memory=block_memory(units.study),
+            slow=units.slow,
+        )
+        with closing(results):
+            for result in results:
+                kept = result[:, :, : end - self.done]
+                table[:, :, self.done : self.done + size] = kept
+                self.done += kept.shape[2]
+                self._failed += int(np.count_nonzero(kept[0, COLUMNS.index("status")] == Status.FAILED))
+                if self.hopeless:
+                    break
+        if table.nbytes > LARGE_RESULT_BYTES:
+            execution.release()
 
-def _run_unit(study: Study, seed: int, engine: str, unit: int) -> Floats:
-    """Shape (1 or 2, columns, cohorts): the run's own fits, then any null run's."""
-    nulls = (False, True) if needs_null_run(study) else (False,)
-    return np.array([_fit_unit(study, seed, engine, unit, null=null) for null in nulls])
-
-
-def _assemble(study: Study, seed: int, engine: str, requested: int, table: Floats) -> Run:
-    main, *null = (
-        Run(study, seed, engine, requested, *columns[:-1], status=columns[-1].astype(np.int8))  # type: ignore[misc]
-        for columns in table
-    )
-    return replace(main, null=null[0]) if null else main
+    def run(self, requested: int) -> Run:
+        units, runs = self._units, []
+        for table in self._table[:, :, : self.done]:
+            columns: dict[str, Any] = dict(zip(units.columns, table, strict=True))
+            columns["status"] = columns["status"].astype(np.int8)
+            runs.append(Run(units.study, units.seed, units.engine, requested, **columns))
+        return replace(runs[0], null=runs[1]) if runs[1:] else runs[0]
 
 
 def run(
@@ -143,6 +177,7 @@ def run(
     replicates: int,
     seed: int,
     engine: str = "batched",
+    needed: Needed | None = None,
     execution: Execution | None = None,
     progress: Progress | None = None,
     checkpoint: Store | None = None,
@@ -151,31 +186,26 @@ def run(
 
     The last block is fitted whole and cut afterwards, so that a longer run extends a shorter one to the last
     bit. ``progress`` counts replicates. Ctrl-C raises `Interrupted`.
+
+    With ``needed``, ``replicates`` is the most to run. The run then grows in rounds, each sized from the
+    replicates before it alone, so it ends at the same place however the work is shared out or resumed.
     """
     check_simulable(study)
-    size = _unit_size(study, engine)
-    table = np.empty((1 + needs_null_run(study), len(COLUMNS), replicates))
-    execution = execution or Execution()
-    units = execution.map(
-        partial(_run_unit, study, seed, engine),
-        -(-replicates // size),
-        progress=progress and (lambda done, _: progress(min(done * size, replicates), replicates)),
-        checkpoint=checkpoint,
-        memory=block_memory(study),
-        slow=engine != "batched",
-    )
-    done = failed = 0
+    units, execution = Units(study, seed, engine), execution or Execution()
+    growing = _Growing(units, replicates)
+
+    def in_whole_units(count: int) -> int:
+        return min(-(-count // units.size) * units.size, replicates)
+
     try:
-        with closing(units):
-            for unit in units:
-                kept = unit[:, :, : replicates - done]
-                table[:, :, done : done + size] = kept
-                done += kept.shape[2]
-                failed += int(np.count_nonzero(kept[0, -1] == Status.FAILED))
-                if _hopeless(failed, done):
-                    break
-        if table.nbytes > LARGE_RESULT_BYTES:
-            execution.release()
+        store = checkpoint and Resumed(checkpoint, units)
+        while not growing.hopeless:
+            so_far = growing.run(growing.done)
+            growing.expected = in_whole_units(needed(so_far) if needed else replicates)
+            if growing.expected <= growing.done:
+                return so_far
+            end = min(growing.expected, MOST_GROWTH * growing.done or growing.expected)
+            growing.extend(end, execution, progress, store)
+        return growing.run(growing.expected)
     except KeyboardInterrupt:
-        raise Interrupted(_assemble(study, seed, engine, replicates, table[:, :, :done])) from None
-    return _assemble(study, seed, engine, replicates, table[:, :, :done])
+        raise Interrupted(growing.run(max(growing.expected, growing.done))) from None

@@ -57,12 +57,13 @@ class Execution:
         work: Callable[[int], T],
         count: int,
         *,
+        start: int = 0,
         progress: Progress | None = None,
         checkpoint: Store | None = None,
         memory: int = 0,
         slow: bool = False,
     ) -> Generator[T, None, None]:
-        """Yield ``work(0)``, ..., ``work(count - 1)``, in that order.
+        """Yield ``work(start)``, ..., ``work(count - 1)``, in that order.
 
         Ctrl-C stops the workers and is raised as usual. A caller that may stop reading early wraps the
         generator in `contextlib.closing`, which stops them too.
@@ -81,13 +82,14 @@ class Execution:
         slow
             Whether a block takes seconds, so that local workers are worth starting at once.
         """
-        ready = {} if checkpoint is None else {b: r for b, r in checkpoint.done.items() if b < count}
-        done = len(ready)
-        missing = [block for block in range(count) if block not in ready] if ready else range(count)
+        blocks = range(start, count)
+        ready = {} if checkpoint is None else {b: r for b, r in checkpoint.done.items() if b in blocks}
+        done = start + len(ready)
+        missing = [block for block in blocks if block not in ready] if ready else blocks
         if progress is not None:
             progress(done, count)
         with closing(self._finished(work, missing, memory, slow)) as finished:
-            for wanted in range(count):
+            for wanted in blocks:
                 while wanted not in ready:
                     block, ready[block] = next(finished)
                     done += 1

@@ -8,13 +8,14 @@ from studies import lung, small
 import longplan as lp
 from simulate.fitting import Status, fit
 from simulate.judging import cross_check
-from simulate.running import runner
+from simulate.running import units
 
 MEASURES = ["power", "size", "coverage", "bias", "empirical_se", "model_se"]
 KEYS = {
     *("n", "repeats", "coefficient", "replicates", "partial", "seed", "engine", "method", "predicted"),
     *(*MEASURES, "boundary", "failed", "unanalysable", "cross_check"),
     *("verdict", "sentence", "size_inflated", "replicates_needed", "n_needed", "notes"),
+    *("conclusion", "biased", "smoothed_power", "smoothed_size", "interval_width", "warnings"),
 }
 
 
@@ -47,7 +48,7 @@ def test_the_verdict_is_on_the_method_that_the_study_plans_with():
         25,
         True,
     )
-    assert (finite.verdict, finite.n_needed) == ("confirmed", None)
+    assert (finite.verdict, finite.conclusion, finite.n_needed) == ("confirmed", "underpowered", 25)
 
 
 @pytest.mark.parametrize("departure", [{"simulation__missed_visits": 0.5}, {"analysis__structure": "ar1"}])
@@ -133,7 +134,7 @@ def test_a_run_whose_fits_mostly_fail_says_why_it_stopped(monkeypatch):
     def failing(cohorts, model, engine):
         return replace(fit(cohorts, model), status=np.full(len(cohorts), Status.FAILED))
 
-    monkeypatch.setattr(runner, "fit", failing)
+    monkeypatch.setattr(units, "fit", failing)
     result = simulate(small(), 100_000)
     assert (result.verdict, result.partial, result.interrupted) == ("inconclusive", True, False)
     assert result.failed == result.replicates < 1000
@@ -141,12 +142,12 @@ def test_a_run_whose_fits_mostly_fail_says_why_it_stopped(monkeypatch):
 
 
 def test_two_replicates_are_cross_checked_and_a_disagreement_is_loud(monkeypatch):
-    result = simulate(small(), cross_check=None)
+    result = simulate(small(analysis__method="finite"), cross_check=None)
     assert (len(result.cross_check.replicates), result.cross_check.agrees, result.warnings) == (2, True, ())
 
     def biased(cohorts, model, engine="batched"):
         fits = fit(cohorts, model, engine)
-        return replace(fits, coefficients=fits.coefficients + 0.01 * (engine == "batched"))
+        return replace(fits, effects=fits.effects + 0.01 * (engine == "batched"))
 
     monkeypatch.setattr(cross_check, "fit", biased)
     assert "! WARNING: the batched engine and statsmodels disagree" in str(simulate(small(), cross_check=1))

@@ -3,14 +3,15 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from studies import small
 
+from simulate.judging.goals import Power, count_to_clear
 from simulate.judging.measures import Measure, Measures, share
-from simulate.judging.verdict import compare, judge, replicates_to_settle
+from simulate.judging.verdict import compare, judge
 
 
 def verdict(detected, replicates=10_000, *, failed=0, false_positives=500, predicted=0.8):
     power, size = share(detected, replicates - failed), share(false_positives, 10_000)
     measures = Measures(power, size, *[Measure()] * 4, boundary=0, failed=failed, unanalysable=0)
-    return judge(small(), measures, predicted, replicates)
+    return judge(Power(small(), measures, replicates), predicted)
 
 
 @pytest.mark.parametrize(
@@ -30,23 +31,27 @@ def test_the_whole_interval_must_lie_on_one_side_of_each_edge(low, high, word):
 
 
 def test_the_sentence_gives_the_figures():
-    assert verdict(7080).sentence == (
-        "Overstated: simulated power is 70.8% (95% interval 69.9% to 71.7%), more than 2 points below the "
-        "80.0% predicted."
+    assert verdict(7080).sentence() == (
+        "Overstated: the simulated power is more than 2 points below the prediction of 80.0% by the usual "
+        "(Wald) formula."
     )
-    assert "within 2 points of the 80.0%" in verdict(8010).sentence
-    assert "more than 2 points above" in verdict(8500).sentence
+    assert "within 2 points of the prediction of 80.0%" in verdict(8010).sentence()
+    assert "more than 2 points above" in verdict(8500).sentence()
+
+
+def test_only_a_sound_study_is_called_confirmed():
+    assert verdict(8010).sentence().startswith("Confirmed")
+    assert "confirmed" not in verdict(8010).sentence(sound=False).lower()
 
 
 def test_a_near_certainty_is_not_rounded_into_a_promise():
-    sentence = verdict(9999, predicted=0.99999).sentence
-    assert "100.0%" not in sentence and sentence.endswith("of the prediction of over 99.9%.")
+    sentence = verdict(9999, predicted=0.99999).sentence()
+    assert "100.0%" not in sentence and "of the prediction of over 99.9%" in sentence
 
 
 def test_more_than_one_failure_in_a_hundred_is_inconclusive_whatever_the_power():
     assert verdict(7920, failed=100).word == "confirmed"
     assert verdict(7920, failed=101).word == verdict(100, failed=101).word == "inconclusive"
-    assert "101 of 10,000 fits failed" in verdict(7920, failed=101).sentence
     assert verdict(0, failed=10_000).word == verdict(0, 0).word == "inconclusive"
 
 
@@ -60,16 +65,16 @@ def test_an_inconclusive_run_says_how_many_replicates_would_settle_it():
     # 1.96²·0.78·0.22/0.01² = 6,592
     found = verdict(395, 500)
     assert (found.word, found.replicates_needed) == ("inconclusive", 6600)
-    assert "about 6,600 replicates" in found.sentence
+    assert "about 6,600 replicates" in found.reason
     # One lucky replicate must not promise a quick answer: 1.96²·0.78·0.22/0.02² = 1,648.
     assert verdict(1, 1).replicates_needed == verdict(0, 1).replicates_needed == 1700
     on_the_edge = verdict(7800)
-    assert (on_the_edge.replicates_needed, "no practical number" in on_the_edge.sentence) == (None, True)
+    assert (on_the_edge.replicates_needed, "no practical number" in on_the_edge.reason) == (None, True)
 
 
 @given(st.floats(0.001, 0.999), st.floats(0.001, 0.999), st.floats(0.001, 0.2))
 def test_those_replicates_do_settle_it_and_a_fifth_fewer_do_not(estimate, predicted, tolerance):
-    needed = replicates_to_settle(estimate, predicted, tolerance)
+    needed = count_to_clear(estimate, (predicted - tolerance, predicted + tolerance))
     assume(needed is not None)
     assert compare(share(estimate * needed, needed), predicted, tolerance) != "inconclusive"
     if (fewer := int(0.8 * needed)) > 0:

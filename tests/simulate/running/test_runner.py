@@ -12,7 +12,7 @@ from studies import lung, small
 from simulate.cohorts.generator import block_size
 from simulate.fitting import Status, fit
 from simulate.judging.measures import measure
-from simulate.running import runner
+from simulate.running import runner, units
 from simulate.running.execution import Execution, pool
 
 ALONE = Execution(workers=1)
@@ -24,7 +24,7 @@ def run(study, replicates, seed=1, execution=ALONE, **options):
 
 
 def bits(run, length=None):
-    return [getattr(run, name)[:length].tobytes() for name in runner.COLUMNS]
+    return [getattr(run, name)[:length].tobytes() for name in units.COLUMNS + units.IDEAL]
 
 
 def within_monte_carlo_error(share, expected, replicates):
@@ -114,7 +114,7 @@ def test_a_run_stops_early_only_if_most_fits_fail(monkeypatch, failing, length):
         fits = fit(cohorts, model, engine)
         return replace(fits, status=np.where(np.arange(BLOCK) < failing * BLOCK, Status.FAILED, fits.status))
 
-    monkeypatch.setattr(runner, "fit", unreliable)
+    monkeypatch.setattr(units, "fit", unreliable)
     found = run(small(), 3 * BLOCK)
     assert (len(found), found.gave_up) == (length, failing > 0.5)
 

@@ -1,0 +1,125 @@
+"""A unit of work: some of a seed's cohorts, drawn, fitted and tested, as a table of numbers."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.study.mean_model import ENTRY_AGE
+from planner.study.study import Study
+from simulate.cohorts.generator import block_size, draw_block
+from simulate.fitting import Model, fit
+from simulate.fitting.significance import effect_p_values
+from simulate.running.execution import Store
+
+# Every run has these. A checkpoint relies on their order, and any others follow them.
+COLUMNS = ("estimate", "se", "df", "p_value", "p_at_truth", "log_likelihood", "status")
+IDEAL = ("ideal_estimate", "ideal_variance")
+
+
+def needs_null_run(study: Study) -> bool:
+    """Whether the type I error needs cohorts drawn with no effect.
+
+    While the mean model is right and missingness ignores the outcome, the effect only shifts its estimate, so
+    testing the true value on the same fits is testing a true null.
+    """
+    return study.simulation.cohort_effect != 0 or study.simulation.dropout_hazard_ratio != 1
+
+
+def against_smoothing(study: Study) -> str:
+    """Why power can only be counted, as a clause; or "" where it can be smoothed too."""
+    settings, mean = study.simulation, study.mean_model(study.required_repeats())
+    if mean.tested > 1:
+        return "several effects are tested together"
+    if settings.errors != "normal":
+        return "the errors are not normal"
+    if settings.dropout_hazard_ratio != 1:
+        return "dropout depends on the outcome"
+    if settings.cohort_effect and all(column.shape != ENTRY_AGE for column in mean.columns):
+        return "the fitted model leaves out the cohort effect"
+    return ""
+
+
+def direction(study: Study) -> float:
+    """The side of the margin on which a one-sided test rejects: that of the true effect."""
+    return -1.0 if study.required_coefficient() < study.effect.margin else 1.0
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of one run. Called with a unit's number, it gives the shape (`runs`, `columns`, `size`)."""
+
+    study: Study
+    seed: int
+    engine: str
+
+    @property
+    def slow(self) -> bool:
+        """Whether the engine takes seconds over each cohort."""
+        return self.engine != "batched"
+
+    @cached_property
+    def size(self) -> int:
+        return 1 if self.slow else block_size(self.study)
+
+    @property
+    def runs(self) -> int:
+        """The run's own fits, then any null run's."""
+        return 1 + needs_null_run(self.study)
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        return COLUMNS + IDEAL * (not against_smoothing(self.study)) + ("by_mixed_lm",) * self.slow
+
+    def __call__(self, unit: int) -> Floats:
+        return np.array([self._fitted(unit, null=bool(null)) for null in range(self.runs)])
+
+    def _fitted(self, unit: int, *, null: bool) -> Floats:
+        study = self.study
+        block, first = divmod(unit * self.size, block_size(study))
+        cohorts = draw_block(study, self.seed, block, null=null).take(slice(first, first + self.size))
+        fits = fit(cohorts, Model.of(study, ideal=IDEAL[0] in self.columns and not null), self.engine)
+
+        def tested(value: float) -> Floats:
+            sides = study.analysis.sides
+            return effect_p_values(fits, study.effects(value), sides=sides, direction=direction(study))
+
+        p_value = tested(study.effect.margin)
+        found = {
+            "p_value": p_value,
+            "p_at_truth": p_value if null else tested(study.required_coefficient()),
+            "by_mixed_lm": np.zeros(len(cohorts)) if fits.by_mixed_lm is None else fits.by_mixed_lm,
+        }
+        ideal = np.full((len(cohorts), 2), np.nan) if fits.ideal is None else fits.ideal
+        found |= zip(IDEAL, ideal.T, strict=True)
+        return np.array([found[name] if name in found else getattr(fits, name) for name in self.columns])
+
+    def completed(self, kept: Mapping[int, Floats]) -> Iterator[tuple[int, Floats]]:
+        """A checkpoint's units, with every column. In one that has `COLUMNS` alone, ``MixedLM`` found no
+        maximum by itself, and the ideal estimates are one quick regression away.
+        """
+        block, ideal = -1, np.empty(0)
+        for unit, table in sorted(kept.items()):
+            if (known := table.shape[1]) < len(self.columns):
+                table = np.pad(table, ((0, 0), (0, len(self.columns) - known), (0, 0)))
+                if IDEAL[0] in self.columns:
+                    own, first = divmod(unit * self.size, block_size(self.study))
+                    if own != block:
+                        fits = fit(draw_block(self.study, self.seed, own), Model.of(self.study).at_truth())
+                        block, ideal = own, np.array([fits.estimate, fits.se**2])
+                    table[0, known : known + len(IDEAL)] = ideal[:, first : first + self.size]
+            yield unit, table
+
+
+class Resumed:
+    """A checkpoint whose units have all of today's columns."""
+
+    def __init__(self, store: Store, units: Units) -> None:
+        self._store = store
+        self.done: Mapping[int, Any] = dict(units.completed(store.done))
+
+    def save(self, block: int, result: Any) -> None:
+        self._store.save(block, result)
