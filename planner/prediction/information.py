@@ -1,211 +1,203 @@
 """The one information function, E[X'Σ⁻¹X], from which every analytic answer comes.
 
-A person's columns of X lie in the span of 1 and time. With Σ = R + Z D Z', all that the visits contribute is
-therefore three numbers for each last visit (`Visits`), and the inverse of Σ is never formed.
+A column of X is a variable v in a shape s. So the entry for two columns is E[vv'·s'Σ⁻¹s']: in each stratum, a
+moment of the variables (`population`) times an expected product of the shapes (`products`).
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Floats
-from planner.errors import InputError
-from planner.prediction.quadrature import standard_ages
+from planner.arrays import Floats, Ints
+from planner.prediction.clustering import Sizes, cluster_sizes, within_clusters
+from planner.prediction.population import Population, population
+from planner.prediction.products import Visits, last_visits, line_products, shape_products, visit_sums
+from planner.prediction.products import cholesky as cholesky
+from planner.prediction.two_lines import mean_products as mean_products
+from planner.prediction.two_lines import person_information as person_information
+from planner.prediction.two_lines import precision as precision
 from planner.study.covariance import Covariance
 from planner.study.design import Design
 from planner.study.dropout import Dropout
-from planner.study.entry import Entry
+from planner.study.hypotheses import Hypothesis
+from planner.study.mean_model import ENTRY_AGE, SLOPE, MeanModel, Shape, Variable
 from planner.study.study import Study
 
-# A float for the expected cohort, where NumPy would only slow a sweep, or an array for many cohorts.
-Numbers = Any
-# What is left of a sum of squares after centring, below this share of it, is rounding error.
+# What is left of a column's sum of squares beside the earlier columns, below this share of it, is rounding.
 _ROUNDING = 1e-13
 
 
-class Visits(NamedTuple):
-    """What the visits up to each last visit tell under R alone, with e the time since entry.
+class Columns(NamedTuple):
+    """The columns of X, each by the place of its ``variable`` (0 for the constant) and of its ``shape``.
 
-    ``weight`` is 1'R⁻¹1, ``centre`` is 1'R⁻¹e / weight, and ``spread`` is (e − centre)'R⁻¹(e − centre).
+    ``lines`` holds the distinct ``shapes`` as `line_products` takes them, if they are all straight lines.
     """
 
-    weight: Floats
-    centre: Floats
-    spread: Floats
+    model: MeanModel
+    variable: Ints
+    shape: Ints
+    shapes: tuple[Shape, ...]
+    lines: Floats | None
 
 
-def cholesky(matrix: Floats) -> Floats:
-    """The lower factor of a covariance. Raises `InputError` where rounding has made the matrix singular."""
-    try:
-        return np.asarray(np.linalg.cholesky(matrix), float)
-    except np.linalg.LinAlgError:
-        raise InputError(
-            "Neighbouring visits are so highly correlated that they cannot be told apart. "
-            "Lower covariance.correlation, or use fewer visits.",
-            "covariance.correlation",
-        ) from None
+class Nesting(NamedTuple):
+    """Clusters: the variances of their levels and slopes, their sizes, and whether each is in one stratum."""
+
+    variances: tuple[float, float]
+    sizes: Sizes
+    exposed_whole: bool
 
 
-def visit_sums(covariance: Covariance, times: Floats) -> Visits:
-    """The sums for every last visit at once, since a Cholesky factor holds that of each leading block."""
-    if (noise := covariance.white_noise) is not None:
-        count = np.arange(1.0, len(times) + 1)
-        weight, cross, square = count / noise, times.cumsum() / noise, (times * times).cumsum() / noise
+# The expected products of the shapes, when a matrix is added to the covariance D of the random effects.
+Products = Callable[[Floats | None], Floats]
+
+
+@lru_cache(maxsize=256)
+def columns_of(
+    hypothesis: Hypothesis,
+    variables: tuple[Variable, ...],
+    visits: int,
+    *,
+    staggered: bool,
+    as_stated: bool = False,
+) -> Columns:
+    """Beside entry age, time since entry stands for age: it has the same coefficient, and loses no digits."""
+    model = hypothesis.mean_model(variables, visits, staggered=staggered)
+    shapes = tuple(dict.fromkeys(shape for _, shape in model.columns))
+    lines = None
+    if not model.changing and all(shape.line for shape in shapes):
+        lines = np.array([shape.line for shape in shapes], float).T
+        if ENTRY_AGE in shapes and not as_stated:
+            lines[:, shapes.index(SLOPE)] -= ENTRY_AGE.line
+    places = np.array([(0 if v is None else v + 1, shapes.index(shape)) for v, shape in model.columns])
+    return Columns(model, places[:, 0], places[:, 1], shapes, lines)
+
+
+def _by_stratum(columns: Columns, people: Population, products: Floats) -> Floats:
+    """E[X'Σ⁻¹X] of one person; shape (..., strata, columns, columns)."""
+    v, s = columns.variable, columns.shape
+    return (people.moments[..., v[:, None], v] * products[..., s[:, None], s]).sum(-3)
+
+
+def information(columns: Columns, people: Population, products: Products, nesting: Nesting | None) -> Floats:
+    """E[X'Σ⁻¹X] per person, over all the strata and within any clusters; shape (columns, columns)."""
+
+    def by_stratum(added: Floats | None) -> Floats:
+        return _by_stratum(columns, people, products(added))
+
+    def overall(each: Floats) -> Floats:
+        return (people.shares[:, None, None] * each).sum(-3, keepdims=True)
+
+    if nesting is None:
+        total = overall(by_stratum(None))
+    elif nesting.exposed_whole:
+        total = overall(within_clusters(by_stratum, nesting.variances, nesting.sizes))
     else:
-        from scipy.linalg import solve_triangular
-
-        columns = np.column_stack([np.ones_like(times), times])
-        factor = cholesky(covariance.residual(times))
-        one, time = solve_triangular(factor, columns, lower=True, check_finite=False).T
-        weight, cross, square = (one * one).cumsum(), (one * time).cumsum(), (time * time).cumsum()
-    centre = cross / weight
-    return Visits(weight, centre, square - cross * centre)
+        total = within_clusters(lambda added: overall(by_stratum(added)), nesting.variances, nesting.sizes)
+    return np.asarray(total[0])
 
 
-def last_visits(retention: Floats) -> Floats:
-    """The chance that each visit is a person's last, from the share still in at each; shape (2, visits)."""
-    shares = retention.copy()
-    shares[:, :-1] -= retention[:, 1:]
-    return shares
-
-
-def _age_moments(entry: Entry, floor: Floats, curvature: Floats, peak: Floats) -> Floats:
-    """E[xʲ / (floor + curvature·(x − peak)²)] for j = 0, 1, 2 and standardised age x: (3, *peak.shape)."""
-    x, weights = standard_ages(entry).rule(peak + 1j * np.sqrt(floor / curvature))
-    terms = weights / (floor[:, None] + curvature[:, None] * (x - peak[..., None]) ** 2)
-    first = terms * x
-    return np.array([terms.sum(-1), first.sum(-1), (first * x).sum(-1)])
-
-
-class _Fractions(NamedTuple):
-    """1'Σ⁻¹1, 1'Σ⁻¹e and e'Σ⁻¹e over their common denominator, and what moves them with the entry time."""
-
-    level: Floats
-    mixed: Floats
-    square: Floats
-    denominator: Floats
-    floor: Floats
-    cross: Floats
-
-
-def _fractions(visits: Visits, effects: Floats, start: Floats) -> _Fractions:
-    """The products for people who enter at ``start``.
-
-    With D taken at the centre of a person's visits, and W = diag(weight, spread), Z'Σ⁻¹Z is
-    (W + det W · adj D) / det(I + D W). ``cross`` is the off-diagonal entry of that D, and ``floor`` is the
-    least that any entry time makes of the denominator.
-    """
-    a, u, s = visits
-    (d00, d01), (_, d11) = effects.tolist()
-    cross = d01 + d11 * (start + u)
-    # The variance of people's lines is least where cross is 0.
-    least = max(d00 - d01 * d01 / d11, 0.0) if d11 > 0 else d00
-    excess = cross * cross / (d11 or 1.0)
-    shrink, both = 1 + s * d11, a * s
-    level, floor = a * shrink, shrink * (1 + a * least)
-    mixed = u * level - both * cross
-    square = u * (mixed - both * cross) + s + both * (least + excess)
-    return _Fractions(level, mixed, square, floor + a * excess, floor, cross)
-
-
-def person_information(visits: Visits, effects: Floats, start: Floats) -> Floats:
-    """1'Σ⁻¹1, 1'Σ⁻¹e and e'Σ⁻¹e for people who enter at ``start``, on a new first axis."""
-    level, mixed, square, denominator, _, _ = _fractions(visits, effects, start)
-    return np.array([level / denominator, mixed / denominator, square / denominator])
-
-
-def _expected_products(visits: Visits, effects: Floats, entry: Entry, means: Floats) -> Floats:
-    """E[u'Σ⁻¹w] for the pairs 11, 1x, xx, 1e, xe and ee; shape (6, groups, last visits).
-
-    x is the standardised entry age and e the time since entry. Each product is a ratio of quadratics in x.
-    """
-    level, mixed, square, denominator, floor, cross = _fractions(visits, effects, means[:, None])
-    sd = entry.within_sd
-    pace = float(effects[1, 1]) * sd
-    if pace > 0:
-        m0, m1, m2 = _age_moments(entry, floor, visits.weight * (pace * sd), cross / -pace)
-    else:
-        m0 = m2 = 1 / denominator
-        m1 = 0 * m0
-    both = visits.weight * visits.spread
-    tilt = both * -pace
-    return np.array(
-        [
-            level * m0,
-            level * m1,
-            level * m2,
-            mixed * m0 + tilt * m1,
-            mixed * m1 + tilt * m2,
-            square * m0 + 2 * (visits.centre * tilt + both * cross * sd) * m1 - tilt * sd * m2,
-        ]
+def of_lines(lines: Floats, people: Population, visits: Visits, chances: Floats, effects: Floats) -> Products:
+    return lambda added: line_products(
+        lines, visits, chances, effects if added is None else effects + added, people
     )
 
 
+def _products(
+    columns: Columns,
+    people: Population,
+    design: Design,
+    covariance: Covariance,
+    dropout: Dropout,
+    repeats: int,
+) -> Products:
+    times, kind = design.visit_times(repeats), people.kind
+    retention = dropout.still_in(times, design.span)[people.group] if dropout.happens else None
+    if columns.lines is None:
+        still_in = np.ones((1, len(times))) if retention is None else retention
+        correlations = kind.correlations(times) if kind.changing else None
+        return lambda _: shape_products(
+            columns.shapes, covariance.sigma(times), times, still_in, correlations
+        )
+    visits, effects = visit_sums(covariance, times), covariance.random_effects()
+    if retention is None:
+        return of_lines(columns.lines, people, Visits(*(sums[-1:] for sums in visits)), np.ones(1), effects)
+    return of_lines(columns.lines, people, visits, last_visits(retention), effects)
+
+
+def _factor(matrix: Floats) -> Floats:
+    """The lower Cholesky factor, with a column of 0 for each column of X that earlier ones make redundant."""
+    least = _ROUNDING * matrix.diagonal()
+    try:
+        factor: Floats = np.asarray(np.linalg.cholesky(matrix), float)
+        if (factor.diagonal() ** 2 > least).all():
+            return factor
+    except np.linalg.LinAlgError:
+        pass
+    factor = np.zeros_like(matrix)
+    for j in range(len(matrix)):
+        left = matrix[j:, j] - factor[j:, :j] @ factor[j, :j]
+        if left[0] > max(least[j], 0.0):
+            factor[j:, j] = left / np.sqrt(left[0])
+    return factor
+
+
+def tested_covariance(model: MeanModel, expected: Floats) -> Floats:
+    """L·information⁻¹·L', shape (tested, tested). It is infinite where the effects cannot be estimated."""
+    last, tested = model.tested_last, model.tested
+    root = _factor(last.T @ expected @ last)[-tested:, -tested:]
+    if not root.diagonal().all():
+        return np.full((tested, tested), np.inf)
+    return 1 / (root * root) if tested == 1 else np.linalg.inv(root @ root.T)
+
+
 @lru_cache(maxsize=4096)
-def _mean_products(
-    design: Design, entry: Entry, covariance: Covariance, dropout: Dropout, repeats: int
+def _effect_covariance(
+    people: Population,
+    nesting: Nesting | None,
+    hypothesis: Hypothesis,
+    design: Design,
+    covariance: Covariance,
+    dropout: Dropout,
+    repeats: int,
 ) -> Floats:
-    times = design.visit_times(repeats)
-    visits = visit_sums(covariance, times)
-    means = entry.group_means(design.prevalence)
-    if dropout.happens:
-        products = _expected_products(visits, covariance.random_effects(), entry, means)
-        return (products * last_visits(dropout.still_in(times, design.span))).sum(-1).T
-    complete = Visits(*(sums[-1:] for sums in visits))
-    return _expected_products(complete, covariance.random_effects(), entry, means)[..., 0].T
+    columns = columns_of(hypothesis, people.variables, repeats + 1, staggered=people.sd > 0)
+    products = _products(columns, people, design, covariance, dropout, repeats)
+    return tested_covariance(columns.model, information(columns, people, products, nesting))
 
 
-def mean_products(study: Study, repeats: int) -> Floats:
-    """One person's expected products 11, 1x, xx, 1e, xe and ee, in each group; shape (2, 6).
+def sampled(study: Study, n: int | None) -> tuple[Population, Nesting | None]:
+    """The study's people, and their clusters if there are ``n`` people: by default the number stated."""
+    clusters, nesting = study.clusters, None
+    if clusters is not None:
+        sizes = cluster_sizes(clusters, n or (study.required_n() if clusters.count else study.design.n))
+        nesting = Nesting(study.cluster_variances, sizes, clusters.exposed_whole)
+    whole = nesting is not None and nesting.exposed_whole
+    return population(study.exposure_kind, study.entry, study.covariates, by_cluster=whole), nesting
 
-    The product uw is u'Σ⁻¹w, where x is entry age, standardised within the group, and e is time since entry.
+
+def effect_covariance(study: Study, repeats: int, n: int | None = None) -> Floats:
+    """N times the covariance of the tested effects' estimates. Only clusters make it depend on N."""
+    people, nesting = sampled(study, n)
+    parts = study.hypothesis, study.design, study.resolved_covariance, study.dropout
+    return _effect_covariance(people, nesting, *parts, repeats)
+
+
+def unit_variance(study: Study, repeats: int, n: int | None = None) -> float:
+    """N times the variance of the estimated effect, or of the last of several. It may be infinite."""
+    return float(effect_covariance(study, repeats, n)[-1, -1])
+
+
+def group_information(study: Study, repeats: int) -> Floats:
+    """One person's E[X'Σ⁻¹X] in the columns of the study's own model, with no regard to clusters.
+
+    Its shape is (the exposure's groups, columns, columns).
     """
-    return _mean_products(study.design, study.entry, study.resolved_covariance, study.dropout, repeats)
-
-
-def _quotient(top: Numbers, bottom: Numbers, negligible: Numbers = 0.0) -> Numbers:
-    """top / bottom, or 0 where the bottom is negligible. Plain arithmetic serves floats and arrays alike."""
-    return top * (bottom > negligible) / (bottom + (bottom <= negligible) * (abs(bottom) + 1))
-
-
-def _line(products: Sequence[Numbers], sd: float, hypothesis: str) -> tuple[Numbers, Numbers, Numbers]:
-    """The time at which a group's line is best known, and the precisions of its level there and its slope."""
-    level, x, xx, e, xe, ee = products
-    centre = (sd * x + e) / level
-    noise_x, noise_e = _ROUNDING * xx, _ROUNDING * ee
-    xx, xe, ee = xx - x * x / level, xe - x * e / level, ee - e * e / level
-    if hypothesis == "ldd-within" and sd > 0:
-        slope, noise = ee - _quotient(xe * xe, xx, noise_x), noise_e
-    else:
-        slope, noise = sd * (sd * xx + 2 * xe) + ee, sd * sd * noise_x + noise_e
-    return centre, level, slope * (slope > noise)
-
-
-def precision(study: Study, unexposed: Sequence[Numbers], exposed: Sequence[Numbers]) -> Numbers:
-    """1 / the variance of the estimated effect, from each group's sums of the six products.
-
-    Under LDD each group has its own line, so the variances of the two slopes add. Under CMD the lines share
-    a slope, which carries the comparison from one group's centre to the other's.
-    """
-    entry, hypothesis = study.entry, study.effect.hypothesis
-    centre0, level0, slope0 = _line(unexposed, entry.within_sd, hypothesis)
-    centre1, level1, slope1 = _line(exposed, entry.within_sd, hypothesis)
-    if hypothesis != "cmd":
-        return _quotient(slope0 * slope1, slope0 + slope1)
-    mean0, mean1 = entry.group_means(study.design.prevalence).tolist()
-    gap = mean1 - mean0 + centre1 - centre0
-    return 1 / (1 / level0 + 1 / level1 + _quotient(gap * gap, slope0 + slope1))
-
-
-def unit_variance(study: Study, repeats: int) -> float:
-    """N times the variance of the estimated effect: the last diagonal entry of (E[X'Σ⁻¹X])⁻¹.
-
-    It is infinite where the design holds no information on the effect.
-    """
-    p = study.design.prevalence
-    unexposed, exposed = mean_products(study, repeats).tolist()
-    information: float = precision(study, [(1 - p) * w for w in unexposed], [p * w for w in exposed])
-    return 1 / information if information > 0 else math.inf
+    people = population(study.exposure_kind, study.entry, study.covariates, as_stated=True)
+    columns = columns_of(
+        study.hypothesis, people.variables, repeats + 1, staggered=people.sd > 0, as_stated=True
+    )
+    products = _products(columns, people, study.design, study.resolved_covariance, study.dropout, repeats)
+    return _by_stratum(columns, people, products(None))

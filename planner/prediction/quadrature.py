@@ -16,6 +16,7 @@ from scipy import special
 
 from planner.arrays import Floats
 from planner.study.entry import Entry
+from planner.study.forms import Form
 
 Complexes = NDArray[np.complex128]
 
@@ -50,18 +51,42 @@ class Ages:
         """Ages and their weights, for smooth functions; each of shape (nodes,)."""
         return self._rule(self.edges)
 
-    def rule(self, poles: Complexes) -> tuple[Floats, Floats]:
-        """Ages and weights for a function with each pole; they broadcast to (*poles.shape, nodes)."""
+    def _graded(self, poles: Complexes) -> Floats | None:
+        """Further edges that close in on each pole, on a new last axis; None if no pole lies close."""
         images = self.variable(poles)
-        distance = np.abs(images.imag)
-        nearest = distance.min()
+        nearest = np.abs(images.imag).min()
         if nearest >= 1:
-            return self.plain_rule
+            return None
         halvings = math.ceil(-math.log2(max(nearest, 2.0**-_MOST_HALVINGS)))
         steps = 2.0 ** np.arange(-halvings, 2)
-        graded = images.real[..., None] + np.concatenate([-steps, [0.0], steps])
+        return (images.real[..., None] + np.concatenate([-steps, [0.0], steps])).clip(*self.edges[[0, -1]])
+
+    def rule(self, poles: Complexes) -> tuple[Floats, Floats]:
+        """Ages and weights for a function with each pole; they broadcast to (*poles.shape, nodes)."""
+        if (graded := self._graded(poles)) is None:
+            return self.plain_rule
         plain = np.broadcast_to(self.edges, (*poles.shape, len(self.edges)))
-        return self._rule(np.sort(np.concatenate([plain, graded.clip(*self.edges[[0, -1]])], axis=-1)))
+        return self._rule(np.sort(np.concatenate([plain, graded], axis=-1)))
+
+    def common_rule(self, poles: Complexes) -> tuple[Floats, Floats]:
+        """Ages and weights for one function with all these poles; each of shape (nodes,)."""
+        graded = self._graded(poles)
+        return self.plain_rule if graded is None else self._rule(np.union1d(self.edges, graded))
+
+
+def gauss_rule(values: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
+    """``count`` values and weights that keep a distribution's first 2·count − 1 moments, by Lanczos."""
+    if len(values) <= count:
+        return values, weights
+    basis = np.sqrt(weights / weights.sum())[None]
+    for _ in range(count - 1):
+        vector = values * basis[-1]
+        # Once is not enough to keep the basis orthogonal in floating point.
+        for _ in range(2):
+            vector -= basis @ vector @ basis
+        basis = np.vstack([basis, vector / np.linalg.norm(vector)])
+    nodes, vectors = np.linalg.eigh(basis * values @ basis.T)
+    return nodes, weights.sum() * vectors[0] ** 2
 
 
 def _normal_density(y: Floats) -> Floats:
@@ -84,8 +109,8 @@ def _lognormal(sigma: float) -> Ages:
         lambda y: np.expm1(sigma * y - sigma**2 / 2) / sd,
         lambda x: np.asarray(np.log(1 + sd * x) / sigma + sigma / 2, complex),
         _normal_density,
-        # The square of the age has its mass around y = 2σ.
-        np.arange(-_NORMAL_REACH, _NORMAL_REACH + 1 + 2 * sigma),
+        # The fourth power of the age has its mass around y = 4σ.
+        np.arange(-_NORMAL_REACH, _NORMAL_REACH + 1 + 4 * sigma),
         special.ndtri,
     )
 
@@ -116,10 +141,11 @@ _DISTRIBUTIONS: dict[str, Callable[..., Ages]] = {
 
 
 @lru_cache(maxsize=64)
-def _ages(distribution: str, shape: tuple[float, ...]) -> Ages:
-    return _DISTRIBUTIONS[distribution](*shape)
+def standardised(form: Form) -> Ages:
+    """The distribution of a form, of entry ages or of a continuous exposure."""
+    return _DISTRIBUTIONS[form.name](*form.shape)
 
 
 def standard_ages(entry: Entry) -> Ages:
     """The form of the entry ages within a group."""
-    return _ages(entry.distribution, entry.shape_parameters)
+    return standardised(entry.form)

@@ -1,0 +1,124 @@
+"""The people who are sampled, as far as the information needs them: two moments of their variables, and ages.
+
+People fall into *strata*: the exposure's groups or, where whole clusters share a continuous exposure, a few
+amounts of it. Within a stratum the variables v are linear in the exposure's own part u and in independent
+noise, as `ExposureKind` describes.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from planner.arrays import Floats, Ints
+from planner.prediction.quadrature import Ages, Complexes, gauss_rule, standardised
+from planner.prediction.tied_ages import tied_rule
+from planner.study.entry import Entry
+from planner.study.exposure import Covariates
+from planner.study.exposure_kinds import ExposureKind
+from planner.study.mean_model import Variable
+
+_AMOUNTS = 12
+_TWO_POINTS = np.array([-1.0, 1.0]), np.array([[0.5, 0.5]])
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Each array's first axis is the strata.
+
+    Attributes
+    ----------
+    group
+        The stratum's row of `Dropout.still_in`.
+    moments
+        Shape (strata, terms, 1 + variables, 1 + variables), with the constant first. E[vv'] is the one term;
+        or, with ``tied``, E[vv' | u] is the terms times 1, u and u²; or, for a changing exposure, they are
+        the products of the means and the covariance.
+    start, sd, ages
+        Entry time is start + sd·x, with x of the form ``ages``.
+    tied
+        The form of u and its correlation with x, where they are correlated.
+    """
+
+    kind: ExposureKind
+    variables: tuple[Variable, ...]
+    shares: Floats
+    group: Ints
+    moments: Floats
+    start: Floats
+    sd: float
+    ages: Ages
+    tied: tuple[Ages, float] | None
+
+    def entry_rule(self, poles: Complexes | None) -> tuple[Floats, Floats]:
+        """Entry times (..., strata, last visits, nodes) and their weights (..., terms, nodes).
+
+        ``poles`` (..., strata, last visits) are the complex entry times at which the integrand is infinite.
+        Without them it is a quadratic.
+        """
+        start = self.start[:, None]
+        if poles is not None:
+            poles = (poles - start) / self.sd
+        if self.tied:
+            x, weights = tied_rule(self.tied[0], self.ages, self.tied[1], poles)
+        elif poles is None:
+            x, weights = _TWO_POINTS
+        else:
+            x, weights = self.ages.rule(poles)
+            weights = weights[..., None, :]
+        return start[..., None] + self.sd * x, weights
+
+
+def _amounts(exposure: Ages) -> tuple[Floats, Floats]:
+    """A few values of u with mean 0 and variance 1, and their shares. The sinh tames a long tail."""
+    u, weights = exposure.plain_rule
+    nodes, shares = gauss_rule(np.arcsinh(u), weights / weights.sum(), _AMOUNTS)
+    centred = np.sinh(nodes) - shares @ np.sinh(nodes)
+    return centred / math.sqrt(shares @ centred**2), shares
+
+
+@lru_cache(maxsize=1024)
+def population(
+    kind: ExposureKind,
+    entry: Entry,
+    covariates: Covariates | None,
+    *,
+    by_cluster: bool = False,
+    as_stated: bool = False,
+) -> Population:
+    """Unless they are wanted ``as_stated``, the variables are simplified in two ways that change no effect.
+
+    Covariates that are mere noise are left out, and the exposure is measured from its mean, which keeps a
+    rare group's digits.
+    """
+    count, r2 = (covariates.count, covariates.exposure_r2) if covariates else (0, 0.0)
+    shares, scores, coding = kind.group_shares, kind.standard_scores, kind.coding
+    if not as_stated:
+        count, coding = min(count, int(r2 > 0)), coding - shares @ coding
+    group, own = np.arange(len(shares)).clip(max=1), kind.form
+    correlated = entry.staggered and entry.correlation != 0
+    if own and by_cluster:
+        scores, shares = _amounts(standardised(own)) if correlated else (_TWO_POINTS[0], np.full(2, 0.5))
+        coding, group, own = kind.loading * scores[:, None], np.zeros(len(scores), np.intp), None
+    explained, columns = r2 * (np.arange(count) == 0), coding.shape[1]
+    means = np.column_stack([np.ones_like(scores), coding, scores[:, None] * np.sqrt(explained)])[..., None]
+    by_u = np.concatenate([[0.0] + [kind.loading] * columns, np.sqrt(explained)]) * (own is not None)
+    noise = np.diag(np.concatenate([np.zeros(1 + columns), 1 - explained]))
+    steady, mixed, of_u = means * means.mT, means * by_u, by_u * by_u[:, None]
+    tied = (standardised(own), entry.correlation) if own and correlated else None
+    if tied:
+        terms = [steady + noise, mixed + mixed.mT, of_u]
+    else:
+        terms = [steady, of_u + noise] if kind.changing else [steady + of_u + noise]
+    return Population(
+        kind,
+        (*kind.variables, *(Variable(f"covariate_{i + 1}", kind.changing) for i in range(count))),
+        shares,
+        group,
+        np.stack(np.broadcast_arrays(*terms), axis=1),
+        entry.correlation * entry.sd * scores,
+        entry.sd if tied else entry.within_sd,
+        standardised(entry.form),
+        tied,
+    )
