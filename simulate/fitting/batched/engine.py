@@ -8,6 +8,7 @@ from planner.arrays import Bools, Floats, Ints
 from planner.study.covariance import Covariance
 from simulate.cohorts.data import Cohorts
 from simulate.fitting.batched.capacity import uses_random_effects, working_numbers
+from simulate.fitting.batched.clusters import Clustered
 from simulate.fitting.batched.inference import CORRECTIONS, model_based, sandwich, satterthwaite
 from simulate.fitting.batched.likelihood import Fitted, Inference, Likelihood
 from simulate.fitting.batched.origins import Origins
@@ -42,7 +43,9 @@ def build(data: Cohorts, model: Model, *, pool: bool = True) -> Likelihood:
     if not uses_random_effects(model):
         return serial_likelihood(data, model, pool=pool)
     effects = 1 + bool(model.known.random_effects()[1, 1]) if model.known else model.family.effects
-    return RandomEffects(data, model.mean, effects)
+    return (
+        Clustered(data, model, effects) if model.cluster_effects else RandomEffects(data, model.mean, effects)
+    )
 
 
 def _scant(cohorts: Cohorts, model: Model) -> bool:

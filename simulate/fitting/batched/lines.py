@@ -20,6 +20,7 @@ from simulate.cohorts.data import Cohorts
 
 # Columns that are no lines are written out in tiles of so many numbers, which stay in the processor's cache.
 _TILE_NUMBERS = 250_000
+_FEWEST_PEOPLE = 256
 
 
 class _Entry(NamedTuple):
@@ -103,7 +104,7 @@ def _tiles(cohorts: Cohorts, columns: list[Column]) -> Iterator[tuple[slice, sli
 
     The last has shape (columns + 1, cohorts, visits, people).
     """
-    people = max(_TILE_NUMBERS // (cohorts.visits * (len(columns) + 1)), 256)
+    people = max(_TILE_NUMBERS // (cohorts.visits * (len(columns) + 1)), _FEWEST_PEOPLE)
     step = max(people // cohorts.people, 1)
     for first in range(0, len(cohorts), step):
         some = slice(first, first + step)

@@ -82,9 +82,12 @@ class RandomEffects(Likelihood):
         self.upper = np.full(self.free, LARGEST)
         self.lower = -self.upper
 
+    def reduced(self) -> Lines:
+        return reduce(self.cohorts, self.mean, self.times, self.effects)
+
     @cached_property
     def lines(self) -> Lines:
-        return reduce(self.cohorts, self.mean, self.times, self.effects)
+        return self.reduced()
 
     @cached_property
     def kinds(self) -> tuple[Ints, int] | None:
@@ -106,15 +109,15 @@ class RandomEffects(Likelihood):
         return Crowd(self.lines, Cells.of(*self.kinds) if self.kinds else None)
 
     @cached_property
-    def _totals(self) -> Floats:
+    def totals(self) -> Floats:
         """The moments of the geometry; shape (cohorts, its entries, pairs)."""
         return self.crowd.moments(self.crowd.geometry[:, 1:], ALL)
 
     def plain_cross(self) -> Floats:
-        return self.lines.within + self.crowd.between(self._totals[:, : 2 * self.effects - 1])
+        return self.lines.within + self.crowd.between(self.totals[:, : 2 * self.effects - 1])
 
     def start(self, contrast: Floats) -> Floats:
-        lines, sums = self.lines, self._totals[:, :, 0].T
+        lines, sums = self.lines, self.totals[:, :, 0].T
         within = np.einsum("ci,cij,cj->c", contrast, lines.within, contrast) / lines.spare
         variance = np.einsum("ci,cij,cj->c", contrast, self.plain_cross(), contrast) / sums[0]
         if self.effects == 1:
@@ -125,7 +128,7 @@ class RandomEffects(Likelihood):
         residual = np.einsum(
             "cw,ews->ces", contrast, lines.places[..., None] == np.arange(len(lines.summaries))
         )
-        own = (residual @ self._totals[:, 3].take(self.crowd.pair, axis=1) @ residual.mT).reshape(
+        own = (residual @ self.totals[:, 3].take(self.crowd.pair, axis=1) @ residual.mT).reshape(
             -1, 4
         ).T / det
         # With no third visit, suppose that half of the slopes' scatter is noise.
@@ -133,8 +136,11 @@ class RandomEffects(Likelihood):
         noise = np.where(noise > 0, noise, variance / 2)
         excess = own[[0, 1, 3]] / noise - np.array([g11, -g01, g00]) / det
         d00, d01, d11 = np.linalg.inv(self.to_own) @ excess
-        d00 = np.fmax(d00, 0.05)
-        d11 = np.fmax(d11, np.where(det > 0, 0.02 * g00 / det / self.to_own[2, 2], 0.05))
+        least = np.where(det > 0, 0.02 * g00 / det / self.to_own[2, 2], 0.05)
+        return self.inside(np.fmax(d00, 0.05), d01, np.fmax(d11, least))
+
+    def inside(self, d00: Floats, d01: Floats, d11: Floats) -> Floats:
+        """x for these entries of Δ in standard time, with the correlation kept away from ±1."""
         limit = 0.9 * np.sqrt(d00 * d11)
         return _factor(d00, np.clip(np.nan_to_num(d01), -limit, limit), d11)[:, : self.free]
 
@@ -163,7 +169,7 @@ class RandomEffects(Likelihood):
         x, noise = self.at_covariance(covariance)
         return self.value(np.tile(x, (len(self.cohorts), 1)))[0] / noise
 
-    def _entries(self, x: Floats) -> Floats:
+    def entries(self, x: Floats) -> Floats:
         """Δ₀₀, Δ₀₁, Δ₁₁ and |Δ|; shape (cohorts, 4). |Δ| is taken from C, where nothing cancels."""
         c = np.zeros((3, len(x)))
         c[: self.free] = np.sinh(x[:, : self.free]).T
@@ -172,11 +178,11 @@ class RandomEffects(Likelihood):
 
     def delta(self, x: Floats) -> Floats:
         """Δ for Z = [1, entry + elapsed]; shape (cohorts, 2, 2)."""
-        return self._entries(x)[:, _ENTRY]
+        return self.entries(x)[:, _ENTRY]
 
     def series(self, x: Floats, which: Which, order: int) -> Series:
         """Q, L and their derivatives up to this order in the variances δ, in which V is linear."""
-        return self.crowd.weigh(self._entries(x), which, polynomials(self.effects, self.free, order))
+        return self.crowd.weigh(self.entries(x), which, polynomials(self.effects, self.free, order))
 
     def value(self, x: Floats) -> tuple[Floats, Floats]:
         cross, log_det = self.series(x, ALL, 0)
@@ -211,7 +217,7 @@ class RandomEffects(Likelihood):
         return (smallest < NEGLIGIBLE) | ((size > 1 / NEGLIGIBLE) & (self.lines.spare == 0))
 
     def parameters(self, x: Floats, variance: Floats) -> dict[str, Floats]:
-        d00, d01, d11, _ = self._entries(np.where(np.abs(x) < NEGLIGIBLE / 10, 0, x)).T
+        d00, d01, d11, _ = self.entries(np.where(np.abs(x) < NEGLIGIBLE / 10, 0, x)).T
         if self.free == 1:
             return {"variance": variance * (1 + d00), "correlation": d00 / (1 + d00)}
         d00 = np.maximum(d00, 0)
@@ -235,7 +241,7 @@ class RandomEffects(Likelihood):
         total, tilt = time_sums(residual, cohorts.elapsed, 2)
         tilt += entry * total
         g00, g01, g11, g = self.times.geometry(cohorts.entry)
-        d00, d01, d11, d = self._entries(x).T[..., None]
+        d00, d01, d11, d = self.entries(x).T[..., None]
         det, mixed = 1 + d00 * g00 + 2 * d01 * g01 + d11 * g11 + d * g, d01 - d * g01
         level = ((d00 + d * g11) * total + mixed * tilt) / det
         slope = (mixed * total + (d11 + d * g00) * tilt) / det

@@ -96,24 +96,27 @@ class Crowd:
 
     def tiles(
         self, delta: Floats, which: Which, series: Polynomials
-    ) -> Iterator[tuple[slice, Which, Floats, Floats]]:
-        """For a few of the cohorts ``which`` at a time: their places in ``delta`` and in the block, Σ log|V|,
+    ) -> Iterator[tuple[Which, Floats, Floats]]:
+        """For a few of the cohorts ``which`` at a time: which they are, Σ log|V|,
         and each cell's monomials, shape (cohorts, monomials, cells).
         """
         linear, entries = ratios(delta, self.effects), 2 * self.effects - 1
         rows, cells = 1 + entries + len(series.steps), self.sizes.shape[1]
         step = max(1, _TILE_NUMBERS // (rows * cells))
+        listed = np.arange(len(self.sizes))[which].tolist()
         space = np.empty((rows, min(step, len(delta)), cells))
         for first in range(0, len(delta), step):
             tile = slice(first, first + step)
-            chosen = tile if isinstance(which, slice) else which[tile]
+            # A slice spares a copy of the data.
+            run = range(listed[first], listed[first] + len(listed[tile]))
+            chosen = slice(run.start, run.stop) if listed[tile] == list(run) else np.array(listed[tile])
             values = space[:, : len(linear[tile])]
             np.matmul(linear[tile], self.geometry[chosen], out=values[: 1 + entries].swapaxes(0, 1))
             det, monomials = values[0], values[1:]
             monomials[:entries] *= 1 / det
             for place, (a, b) in enumerate(series.steps, entries):
                 np.multiply(monomials[a], monomials[b], out=monomials[place])
-            yield tile, chosen, np.vecdot(np.log(det), self.sizes[chosen]), monomials.swapaxes(0, 1)
+            yield chosen, np.vecdot(np.log(det), self.sizes[chosen]), monomials.swapaxes(0, 1)
 
     def moments(self, weights: Floats, which: Which) -> Floats:
         """Σ weights·products: (cohorts, weights, cells) -> (cohorts, weights, pairs)."""
@@ -163,7 +166,7 @@ class Crowd:
         """Q, L and their derivatives in Δ's entries. ``delta`` is as for `ratios`."""
         parts = [
             (self.moments(weights, chosen), log_det)
-            for _, chosen, log_det, weights in self.tiles(delta, which, of)
+            for chosen, log_det, weights in self.tiles(delta, which, of)
         ]
         moments, log_det = (np.concatenate(part) for part in zip(*parts, strict=True))
         return self.series(moments, log_det, which, of)

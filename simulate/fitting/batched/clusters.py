@@ -1,0 +1,190 @@
+"""Three levels: measurements within people within clusters.
+
+A cluster's covariance is its people's blocks plus ZΓZ', where the diagonal Γ holds the variances of the
+clusters' levels and slopes at the mean entry age. Each is sinh²(x) over the mean size of a cluster, with time
+scaled, so that x is near 1 where clusters begin to matter. x follows the people's own parameters.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from planner.arrays import Bools, Floats, Ints
+from planner.study.covariance import Covariance
+from simulate.cohorts.data import Cohorts
+from simulate.fitting.batched.likelihood import Which
+from simulate.fitting.batched.lines import Lines
+from simulate.fitting.batched.random_effects import LARGEST, NEGLIGIBLE, RandomEffects
+from simulate.fitting.batched.series import Polynomials, Series, polynomials
+from simulate.fitting.batched.woodbury import cluster_series, places_among
+from simulate.fitting.model import Model
+
+# Clusters whose algebra is done at a time: few enough to stay in the processor's cache.
+_TILE_CLUSTERS = 1_200
+# Starting a row of seats costs as much as filling this many.
+_ROW_COST = 12
+# People are pooled within clusters while there are at most this many cells for each person.
+_CELLS_A_PERSON = 4
+
+
+def _seating(sizes: Ints) -> tuple[Ints, Ints]:
+    """People in rows of one length, each of one cluster, so that a matrix product can sum every row.
+
+    Returns the person in each seat, or −1, shape (rows, seats), and each cluster's first row.
+    """
+    lengths = np.unique(np.geomspace(1, sizes.max(), 24).round().astype(np.intp))
+    seats = min(lengths, key=lambda length: np.sum(-(-sizes // length)) * (length + _ROW_COST))
+    rows = -(-sizes // seats)
+    first = np.cumsum(rows) - rows
+    person = np.full(rows.sum() * seats, -1)
+    people = np.arange(sizes.sum())
+    person[people + np.repeat(first * seats - (np.cumsum(sizes) - sizes), sizes)] = people
+    return person.reshape(-1, seats), first
+
+
+class Clustered(RandomEffects):
+    def __init__(self, cohorts: Cohorts, model: Model, effects: int) -> None:
+        if cohorts.cluster is None:
+            raise ValueError("The model fits clusters, and the cohorts have none.")
+        super().__init__(cohorts, model.mean, effects, lines=model.cluster_effects)
+        _, self.cluster, self.sizes = np.unique(cohorts.cluster, return_inverse=True, return_counts=True)
+        self.truth = model.truth.clusters if model.truth else None
+        self.scale = np.array([1.0, self.to_own[2, 2]])[: model.cluster_effects] / self.sizes.mean()
+        own = self.free + np.arange(model.cluster_effects)
+        self.squares = np.pad(self.squares, (0, model.cluster_effects))
+        self.squares[own, own, own] = 2 * self.scale
+        self.upper = np.full(len(self.squares), LARGEST)
+        self.lower = -self.upper
+        if self.kinds and self.kinds[1] * len(self.sizes) > _CELLS_A_PERSON * cohorts.people:
+            self.kinds = None
+        self.seats, self.first_rows = _seating(self.sizes)
+
+    def reduced(self) -> Lines:
+        """Those who are not pooled take their seats, and an empty seat weighs nothing."""
+        lines, person = super().reduced(), self.seats.ravel()
+        if self.kinds or person.min() >= 0:
+            return lines
+
+        def seated(values: Floats) -> Floats:
+            return values.take(person, axis=-1, mode="clip") * (person >= 0)
+
+        return lines._replace(summaries=seated(lines.summaries), geometry=list(map(seated, lines.geometry)))
+
+    @cached_property
+    def _members(self) -> Floats:
+        """Summaries by row and seat, or else summed by cluster and kind; (cohorts, rows, seats, length)."""
+        summaries = self.lines.summaries
+        if self.kinds is None:
+            return np.moveaxis(summaries.reshape(*summaries.shape[:2], *self.seats.shape), 0, -1)
+        kind, kinds = self.kinds
+        shape = (len(kind), len(self.sizes), kinds)
+        if kinds == 1:
+            sums = np.add.reduceat(summaries, np.cumsum(self.sizes) - self.sizes, axis=2)
+        else:
+            cell = ((np.arange(len(kind))[:, None] * shape[1] + self.cluster) * kinds + kind).ravel()
+            sums = np.array([np.bincount(cell, row.ravel(), np.prod(shape)) for row in summaries])
+        return np.moveaxis(sums.reshape(-1, *shape), 0, -1).copy()
+
+    def _by_cluster(self, weights: Floats, which: Which) -> Floats:
+        """Σ weights·summaries: (cohorts, weights, cells) -> (cohorts, clusters, weights, length)."""
+        if self.kinds:
+            return weights[:, None] @ self._members[which]
+        sums = weights.reshape(*weights.shape[:2], *self.seats.shape).swapaxes(1, 2) @ self._members[which]
+        return sums if len(self.seats) == len(self.sizes) else np.add.reduceat(sums, self.first_rows, axis=1)
+
+    def _recipes(self, of: Polynomials) -> list[Floats]:
+        """What turns a cluster's sums into T = Σ MB and H = Σ M; (effects, terms, columns, sums of them)."""
+        effect, rows = np.arange(self.effects), np.arange(len(self.lines.summaries))
+        matrix = of.of_matrix[:, effect[:, None] + effect]
+        of_z = np.eye(self.effects, dtype=np.intp) - 1
+        recipes = (
+            np.einsum("tikm,kws->itwms", matrix, b[..., None] == rows) for b in (self.lines.places, of_z)
+        )
+        return [recipe.reshape(*recipe.shape[:3], -1) for recipe in recipes]
+
+    def _sums(self, x: Floats, which: Ints, of: Polynomials) -> tuple[Series, Floats]:
+        """The series without the clusters' effects, and each cluster's sums; (cohorts, clusters, sums)."""
+        parts = [
+            (self.crowd.moments(weights, chosen), log_det, self._by_cluster(weights, chosen))
+            for chosen, log_det, weights in self.crowd.tiles(self.entries(x), which, of)
+        ]
+        moments, log_det, sums = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return self.crowd.series(moments, log_det, which, of), sums.reshape(*sums.shape[:2], -1)
+
+    def series(self, x: Floats, which: Which, order: int) -> Series:
+        of, chosen = polynomials(self.effects, self.free, order), np.arange(len(self.cohorts))[which]
+        recipes, own = self._recipes(of), places_among(self.free, x.shape[1], order)
+        gamma, step = self._gamma(x), max(1, _TILE_CLUSTERS // len(self.sizes))
+        pieces = []
+        for some in (slice(first, first + step) for first in range(0, len(x), step)):
+            people, sums = self._sums(x[some], chosen[some], of)
+            shares = [
+                cluster_series(
+                    *_made(recipes, sums[:, start : start + _TILE_CLUSTERS]), gamma[some], self.free
+                )
+                for start in range(0, len(self.sizes), _TILE_CLUSTERS)
+            ]
+            cross, log_det = (np.sum(part, axis=0) for part in zip(*shares, strict=True))
+            cross[:, own] += people.cross
+            log_det[:, own] += people.log_det
+            pieces.append((cross, log_det))
+        return Series(*(np.concatenate(part) for part in zip(*pieces, strict=True)))
+
+    def _gamma(self, x: Floats) -> Floats:
+        return np.sinh(x[:, self.free :]) ** 2 * self.scale
+
+    def start(self, contrast: Floats) -> Floats:
+        """Γ from the clusters' residual scores f = T·contrast, for which E[f_g²]/σ² = H_gg + Σ H_gh²·Γ_h.
+
+        The people's own start takes in the clusters' variance, which is then taken out of it.
+        """
+        x, count = np.nan_to_num(super().start(contrast)), len(self.scale)
+        of = polynomials(self.effects, self.free, 0)
+        people, sums = self._sums(x, np.arange(len(x)), of)
+        of_t, of_h = (recipe[:count, 0] for recipe in self._recipes(of))
+        scores = sums @ np.einsum("gws,cw->csg", of_t, contrast)
+        h = np.tensordot(sums, of_h[:, :count], (2, 2))
+        rows = self.totals[:, 0, 0]
+        noise = np.einsum("ci,cij,cj->c", contrast, people.cross[:, 0], contrast) / rows
+        spread = (1 + 1 / len(self.sizes)) * np.sum(scores**2, axis=1) / noise[:, None]
+        excess, weights = spread - np.einsum("cngg->cg", h), np.sum(h**2, axis=1)
+        unit = np.outer(self.scale, self.scale)
+        solved = (
+            np.linalg.pinv(np.nan_to_num(weights * unit), hermitian=True) @ (excess * self.scale)[..., None]
+        )
+        share = np.fmax(solved[..., 0] / max(1 - 1 / self.sizes.mean(), 0.5), 0.02)
+        gamma = np.zeros((3, len(x)))
+        gamma[[0, 2][:count]] = (share * self.scale).T
+        total = np.linalg.solve(self.to_own, self.entries(x)[:, :3].T)
+        rest = total - np.linalg.solve(self.to_own, gamma)
+        own = self.inside(np.fmax(rest[0], total[0] / 5), rest[1], np.fmax(rest[2], total[2] / 5))
+        return np.hstack([own, np.arcsinh(np.sqrt(share))])
+
+    def other_starts(self, x: Floats) -> Floats:
+        own, shared = x[:, : self.free], x[:, self.free :]
+        starts = [(start, np.maximum(np.abs(shared), 0.3)) for start in super().other_starts(own)]
+        if np.ptp(self.sizes) or starts:
+            starts += [(own, np.full_like(shared, size)) for size in (0.1, 2.5)]
+        return np.array([np.hstack(start) for start in starts]).reshape(-1, *x.shape)
+
+    def at_covariance(self, covariance: Covariance) -> tuple[Floats, float]:
+        own, noise = super().at_covariance(covariance)
+        gamma = np.array(self.truth or (0.0, 0.0))[: len(self.scale)] / noise
+        return np.append(own, np.arcsinh(np.sqrt(gamma / self.scale))), noise
+
+    def on_boundary(self, x: Floats) -> Bools:
+        return super().on_boundary(x[:, : self.free]) | np.any(np.abs(x[:, self.free :]) < NEGLIGIBLE, axis=1)
+
+    def parameters(self, x: Floats, variance: Floats) -> dict[str, Floats]:
+        gamma = self._gamma(np.where(np.abs(x) < NEGLIGIBLE / 10, 0, x))
+        keys = ("cluster_intercept_variance", "cluster_slope_variance")
+        return super().parameters(x, variance) | dict(zip(keys, variance * gamma.T, strict=False))
+
+
+def _made(recipes: list[Floats], sums: Floats) -> tuple[Floats, Floats]:
+    """T and H from sums of shape (cohorts, clusters, sums); each (effects, terms, columns, cohorts,
+    clusters).
+    """
+    flat = sums.reshape(-1, sums.shape[2]).T
+    t, h = ((r.reshape(-1, len(flat)) @ flat).reshape(*r.shape[:3], *sums.shape[:2]) for r in recipes)
+    return t, h
