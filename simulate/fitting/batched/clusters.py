@@ -25,6 +25,8 @@ _TILE_CLUSTERS = 1_200
 _ROW_COST = 12
 # People are pooled within clusters while there are at most this many cells for each person.
 _CELLS_A_PERSON = 4
+# Unequal clusters that are worth fewer equal ones than this can give a variance of 0 a higher rival.
+_FEW_CLUSTERS = 15
 
 
 def _seating(sizes: Ints) -> tuple[Ints, Ints]:
@@ -72,55 +74,65 @@ class Clustered(RandomEffects):
 
     @cached_property
     def _members(self) -> Floats:
-        """Summaries by row and seat, or else summed by cluster and kind; (cohorts, rows, seats, length)."""
+        """The summaries, shape (cohorts, rows, length, seats); or if people are pooled, their sums, shape
+        (length, cohorts, kinds, clusters).
+        """
         summaries = self.lines.summaries
         if self.kinds is None:
-            return np.moveaxis(summaries.reshape(*summaries.shape[:2], *self.seats.shape), 0, -1)
+            return np.moveaxis(summaries.reshape(*summaries.shape[:2], *self.seats.shape), 0, 2)
         kind, kinds = self.kinds
-        shape = (len(kind), len(self.sizes), kinds)
+        shape = (len(kind), kinds, len(self.sizes))
         if kinds == 1:
             sums = np.add.reduceat(summaries, np.cumsum(self.sizes) - self.sizes, axis=2)
         else:
-            cell = ((np.arange(len(kind))[:, None] * shape[1] + self.cluster) * kinds + kind).ravel()
+            cell = ((np.arange(len(kind))[:, None] * kinds + kind) * shape[2] + self.cluster).ravel()
             sums = np.array([np.bincount(cell, row.ravel(), np.prod(shape)) for row in summaries])
-        return np.moveaxis(sums.reshape(-1, *shape), 0, -1).copy()
-
-    def _by_cluster(self, weights: Floats, which: Which) -> Floats:
-        """Σ weights·summaries: (cohorts, weights, cells) -> (cohorts, clusters, weights, length)."""
-        if self.kinds:
-            return weights[:, None] @ self._members[which]
-        sums = weights.reshape(*weights.shape[:2], *self.seats.shape).swapaxes(1, 2) @ self._members[which]
-        return sums if len(self.seats) == len(self.sizes) else np.add.reduceat(sums, self.first_rows, axis=1)
-
-    def _recipes(self, of: Polynomials) -> list[Floats]:
-        """What turns a cluster's sums into T = Σ MB and H = Σ M; (effects, terms, columns, sums of them)."""
-        effect, rows = np.arange(self.effects), np.arange(len(self.lines.summaries))
-        matrix = of.of_matrix[:, effect[:, None] + effect]
-        of_z = np.eye(self.effects, dtype=np.intp) - 1
-        recipes = (
-            np.einsum("tikm,kws->itwms", matrix, b[..., None] == rows) for b in (self.lines.places, of_z)
-        )
-        return [recipe.reshape(*recipe.shape[:3], -1) for recipe in recipes]
+        return sums.reshape(-1, *shape)
 
     def _sums(self, x: Floats, which: Ints, of: Polynomials) -> tuple[Series, Floats]:
-        """The series without the clusters' effects, and each cluster's sums; (cohorts, clusters, sums)."""
-        parts = [
-            (self.crowd.moments(weights, chosen), log_det, self._by_cluster(weights, chosen))
-            for chosen, log_det, weights in self.crowd.tiles(self.entries(x), which, of)
-        ]
-        moments, log_det, sums = (np.concatenate(part) for part in zip(*parts, strict=True))
-        return self.crowd.series(moments, log_det, which, of), sums.reshape(*sums.shape[:2], -1)
+        """The series without the clusters' effects, and each cluster's Σ summaries·M as a series.
+
+        The second has shape (length, terms, entries, cohorts, clusters).
+        """
+        coefficients = of.of_matrix.reshape(-1, of.of_matrix.shape[2])
+        shape = (len(self.lines.summaries), len(coefficients), len(x), len(self.sizes))
+        sums, parts, done = np.empty(shape), [], 0
+        for chosen, log_det, weights in self.crowd.tiles(self.entries(x), which, of):
+            parts.append((self.crowd.moments(weights, chosen), log_det))
+            out = sums[:, :, done : (done := done + len(weights))]
+            if self.kinds:
+                np.matmul(coefficients @ weights, self._members[:, chosen], out=out.swapaxes(1, 2))
+                continue
+            by_row = self._members[chosen] @ np.moveaxis(
+                weights.reshape(*weights.shape[:2], *self.seats.shape), 1, 3
+            )
+            if len(self.seats) > len(self.sizes):
+                by_row = np.add.reduceat(by_row, self.first_rows, axis=1)
+            np.matmul(coefficients, by_row.transpose(2, 0, 3, 1), out=out.swapaxes(1, 2))
+        moments, log_det = (np.concatenate(part) for part in zip(*parts, strict=True))
+        people = self.crowd.series(moments, log_det, which, of)
+        return people, sums.reshape(len(sums), *of.of_matrix.shape[:2], *shape[2:])
+
+    def _totals(self, sums: Floats) -> tuple[Floats, Floats]:
+        """T = Σ MB and H = Σ M from those sums; each (effects, terms, columns, cohorts, clusters)."""
+        places, effects = self.lines.places, self.effects
+        t = np.empty((effects, sums.shape[1], places.shape[1], *sums.shape[3:]))
+        for j, column in enumerate(places.T.tolist()):
+            first, *rest = [
+                sums[s, :, k : k + effects].swapaxes(0, 1) for k, s in enumerate(column) if s >= 0
+            ]
+            t[:, :, j] = sum(rest, first)
+        return t, np.stack([sums[0, :, i : i + effects] for i in range(effects)])
 
     def series(self, x: Floats, which: Which, order: int) -> Series:
         of, chosen = polynomials(self.effects, self.free, order), np.arange(len(self.cohorts))[which]
-        recipes, own = self._recipes(of), places_among(self.free, x.shape[1], order)
-        gamma, step = self._gamma(x), max(1, _TILE_CLUSTERS // len(self.sizes))
-        pieces = []
+        own, gamma = places_among(self.free, x.shape[1], order), self._gamma(x)
+        step, pieces = max(1, _TILE_CLUSTERS // len(self.sizes)), []
         for some in (slice(first, first + step) for first in range(0, len(x), step)):
             people, sums = self._sums(x[some], chosen[some], of)
             shares = [
                 cluster_series(
-                    *_made(recipes, sums[:, start : start + _TILE_CLUSTERS]), gamma[some], self.free
+                    *self._totals(sums[..., start : start + _TILE_CLUSTERS]), gamma[some], self.free
                 )
                 for start in range(0, len(self.sizes), _TILE_CLUSTERS)
             ]
@@ -141,9 +153,8 @@ class Clustered(RandomEffects):
         x, count = np.nan_to_num(super().start(contrast)), len(self.scale)
         of = polynomials(self.effects, self.free, 0)
         people, sums = self._sums(x, np.arange(len(x)), of)
-        of_t, of_h = (recipe[:count, 0] for recipe in self._recipes(of))
-        scores = sums @ np.einsum("gws,cw->csg", of_t, contrast)
-        h = np.tensordot(sums, of_h[:, :count], (2, 2))
+        t, h = (part[:count, 0] for part in self._totals(sums))
+        scores, h = np.einsum("gwcn,cw->cng", t, contrast), h[:, :count].transpose(2, 3, 0, 1)
         rows = self.totals[:, 0, 0]
         noise = np.einsum("ci,cij,cj->c", contrast, people.cross[:, 0], contrast) / rows
         spread = (1 + 1 / len(self.sizes)) * np.sum(scores**2, axis=1) / noise[:, None]
@@ -175,16 +186,11 @@ class Clustered(RandomEffects):
     def on_boundary(self, x: Floats) -> Bools:
         return super().on_boundary(x[:, : self.free]) | np.any(np.abs(x[:, self.free :]) < NEGLIGIBLE, axis=1)
 
+    def doubtful(self, x: Floats) -> Bools:
+        few = np.ptp(self.sizes) > 1 and self.sizes.sum() ** 2 < _FEW_CLUSTERS * np.sum(self.sizes**2)
+        return self.on_boundary(x) if few else super().on_boundary(x[:, : self.free])
+
     def parameters(self, x: Floats, variance: Floats) -> dict[str, Floats]:
         gamma = self._gamma(np.where(np.abs(x) < NEGLIGIBLE / 10, 0, x))
         keys = ("cluster_intercept_variance", "cluster_slope_variance")
         return super().parameters(x, variance) | dict(zip(keys, variance * gamma.T, strict=False))
-
-
-def _made(recipes: list[Floats], sums: Floats) -> tuple[Floats, Floats]:
-    """T and H from sums of shape (cohorts, clusters, sums); each (effects, terms, columns, cohorts,
-    clusters).
-    """
-    flat = sums.reshape(-1, sums.shape[2]).T
-    t, h = ((r.reshape(-1, len(flat)) @ flat).reshape(*r.shape[:3], *sums.shape[:2]) for r in recipes)
-    return t, h

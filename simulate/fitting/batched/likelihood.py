@@ -94,6 +94,10 @@ class Likelihood(ABC):
     @abstractmethod
     def on_boundary(self, x: Floats) -> Bools: ...
 
+    def doubtful(self, x: Floats) -> Bools:
+        """Whether a maximum may have a higher rival, however many the data."""
+        return self.on_boundary(x)
+
     @abstractmethod
     def parameters(self, x: Floats, variance: Floats) -> dict[str, Floats]:
         """The covariance under the study file's keys, given σ²."""

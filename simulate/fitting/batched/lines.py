@@ -21,10 +21,15 @@ from simulate.cohorts.data import Cohorts
 # Columns that are no lines are written out in tiles of so many numbers, which stay in the processor's cache.
 _TILE_NUMBERS = 250_000
 _FEWEST_PEOPLE = 256
+# The multiplications in a matrix product that BLAS takes for small.
+_SMALL_PRODUCT = 1_000_000
 
 
-class _Entry(NamedTuple):
-    """The entry v·(a + b·entry + c·mean time since entry) of B, for a variable v that never changes."""
+class Line(NamedTuple):
+    """v·(a + b·entry + c·time since entry), for a variable v that never changes.
+
+    As an entry of B, it is taken at the person's mean time.
+    """
 
     variable: int | None
     a: int
@@ -92,11 +97,15 @@ def column_of(column: Column, values: Floats, when: When) -> Floats:
     return column.shape.column(own, when)
 
 
-def _line(column: Column, mean: MeanModel) -> tuple[int, int, int] | None:
-    """(a, b, c), if the column is a level or a slope in age, whatever the visits."""
-    line = column.shape.line
-    fixed = column.variable is None or not mean.variables[column.variable].changing
-    return line if fixed and line and line[2] in (0, line[1]) else None
+def straight_columns(mean: MeanModel) -> dict[int, Line]:
+    """By their places, the columns that are a level or a slope in age, whatever the visits."""
+    return {
+        j: Line(v, *shape.line)
+        for j, (v, shape) in enumerate(mean.columns)
+        if shape.line
+        and shape.line[2] in (0, shape.line[1])
+        and (v is None or not mean.variables[v].changing)
+    }
 
 
 def _tiles(cohorts: Cohorts, columns: list[Column]) -> Iterator[tuple[slice, slice, Floats, Floats]]:
@@ -126,9 +135,29 @@ def _tiles(cohorts: Cohorts, columns: list[Column]) -> Iterator[tuple[slice, sli
             yield some, who, elapsed, data
 
 
+def row_products(first: Floats, second: Floats) -> Floats:
+    """first @ second.mT for a few long rows: (..., rows, length) twice -> (..., rows, rows).
+
+    BLAS is several times quicker on these if it takes them for small and not symmetric.
+    """
+    pairs = first.shape[-2] * second.shape[-2]
+    if pairs == 1 or pairs > _SMALL_PRODUCT // 500:
+        return first @ second.mT
+    if first is second:
+        return np.concatenate(
+            [row_products(part, second) for part in (first[..., :1, :], first[..., 1:, :])], -2
+        )
+    step = _SMALL_PRODUCT // pairs
+    total = first[..., :step] @ second[..., :step].mT
+    for start in range(step, first.shape[-1], step):
+        total += first[..., start : start + step] @ second[..., start : start + step].mT
+    return total
+
+
 def inner(first: Floats, second: Floats) -> Floats:
     """Sums of products over people: (rows, cohorts, people) twice -> (cohorts, rows, rows)."""
-    return first.swapaxes(0, 1) @ second.transpose(1, 2, 0)
+    left = first.swapaxes(0, 1)
+    return row_products(left, left if second is first else second.swapaxes(0, 1))
 
 
 def _own_lines(cohorts: Cohorts, columns: list[Column], times: Times) -> tuple[Floats, Floats, Floats]:
@@ -147,10 +176,10 @@ def _own_lines(cohorts: Cohorts, columns: list[Column], times: Times) -> tuple[F
 
 
 def _summaries(
-    cohorts: Cohorts, times: Times, entries: list[dict[int, _Entry]], own: list[Floats], width: int
+    cohorts: Cohorts, times: Times, entries: list[dict[int, Line]], own: list[Floats], width: int
 ) -> tuple[Floats, Ints]:
     """Summaries and places for some rows of B. Each is given as its lines' entries, then the others'."""
-    distinct = {_Entry(None, 1): 0}
+    distinct = {Line(None, 1): 0}
     places = np.full((len(entries), width), -1)
     for row, of_lines in zip(places, entries, strict=True):
         for j, entry in of_lines.items():
@@ -174,7 +203,7 @@ def _summaries(
 def reduce(cohorts: Cohorts, mean: MeanModel, times: Times, effects: int) -> Lines:
     """For a Z of so many columns, from cohorts whose outcome is 0 wherever it was not measured."""
     width = len(mean.columns) + 1
-    lines = {j: (c.variable, *line) for j, c in enumerate(mean.columns) if (line := _line(c, mean))}
+    lines = straight_columns(mean)
     others = np.array([j for j in range(width) if j not in lines])
     means, slopes, residual = _own_lines(cohorts, [mean.columns[j] for j in others[:-1]], times)
 
@@ -186,9 +215,9 @@ def reduce(cohorts: Cohorts, mean: MeanModel, times: Times, effects: int) -> Lin
     # A line through two points leaves nothing, where the subtraction leaves rounding error.
     residual[:, -1, -1] = np.maximum(residual[:, -1, -1], 0)
     within[:, others[:, None], others] = residual * (spare > 0)[:, None, None]
-    of_slopes = {j: _Entry(v, c) for j, (v, _, _, c) in lines.items()}
+    of_slopes = {j: Line(v, c) for j, (v, _, _, c) in lines.items()}
     if effects == 2:
-        of_intercepts = {j: _Entry(v, a, b - c) for j, (v, a, b, c) in lines.items()}
+        of_intercepts = {j: Line(v, a, b - c) for j, (v, a, b, c) in lines.items()}
         intercepts = means - slopes * (times.mean if cohorts.entry is None else times.mean + cohorts.entry)
         summaries = _summaries(cohorts, times, [of_intercepts, of_slopes], [intercepts, slopes], width)
         return Lines(*summaries, times.geometry(cohorts.entry), within, spare)
@@ -197,5 +226,5 @@ def reduce(cohorts: Cohorts, mean: MeanModel, times: Times, effects: int) -> Lin
     tilts, (places,) = _summaries(cohorts, times, [of_slopes], [slopes], width)
     sloping = np.outer(places >= 0, places >= 0)
     within += inner(tilts * times.spread, tilts)[:, places[:, None], places] * sloping
-    summaries = _summaries(cohorts, times, [{j: _Entry(*line) for j, line in lines.items()}], [means], width)
+    summaries = _summaries(cohorts, times, [lines], [means], width)
     return Lines(*summaries, [times.visits], within, beyond(np.ones(1)))

@@ -16,12 +16,15 @@ from planner.study.covariance import Covariance
 from planner.study.mean_model import MeanModel
 from simulate.cohorts.data import Cohorts
 from simulate.fitting.batched.likelihood import ALL, Expansion, Likelihood, Terms, Which
-from simulate.fitting.batched.lines import Lines, Times, column_of, reduce, time_sums
+from simulate.fitting.batched.lines import Lines, Times, inner, reduce
 from simulate.fitting.batched.pooling import Cells, patterns
+from simulate.fitting.batched.scores import scores
 from simulate.fitting.batched.series import Series, polynomials, second_terms
 from simulate.fitting.batched.weighing import Crowd
 
 LARGEST = 18.0
+# People whose scores are found at a time: few enough to stay in the processor's cache.
+_TILE_PEOPLE = 12_000
 # Entries of C below this count as 0, and those above its reciprocal as infinite.
 NEGLIGIBLE = 2e-3
 # Each of Δ₀₀, Δ₀₁, Δ₁₁ is c'Sc/2 for c = (C₀₀, C₁₀, C₁₁) and one of these S.
@@ -230,24 +233,9 @@ class RandomEffects(Likelihood):
         }
 
     def score_products(self, x: Floats, contrast: Floats) -> Floats:
-        """sᵢ = X'V⁻¹r for the residuals r, where V⁻¹r = r − Z(Δ + |Δ|·adj G)Z'r/|V|."""
-        cohorts, when = self.cohorts, self.cohorts.when
-        entry = 0.0 if cohorts.entry is None else cohorts.entry
-        residual = cohorts.outcome.copy()
-        for weight, column in zip(contrast.T, self.mean.columns, strict=False):
-            residual += weight[:, None, None] * column_of(column, cohorts.values, when)
-        seen = 1.0 if cohorts.seen is None else cohorts.seen.astype(float)
-        residual *= seen
-        total, tilt = time_sums(residual, cohorts.elapsed, 2)
-        tilt += entry * total
-        g00, g01, g11, g = self.times.geometry(cohorts.entry)
-        d00, d01, d11, d = self.entries(x).T[..., None]
-        det, mixed = 1 + d00 * g00 + 2 * d01 * g01 + d11 * g11 + d * g, d01 - d * g01
-        level = ((d00 + d * g11) * total + mixed * tilt) / det
-        slope = (mixed * total + (d11 + d * g00) * tilt) / det
-        residual -= seen * ((level + slope * entry)[:, None] + slope[:, None] * when.elapsed)
-        scores = np.zeros((len(x), contrast.shape[1], cohorts.people))
-        for j, column in enumerate(self.mean.columns):
-            own = np.broadcast_to(column_of(column, cohorts.values, when), residual.shape)
-            scores[:, j] = np.einsum("cvp,cvp->cp", own, residual)
-        return scores @ scores.mT
+        delta, products = self.entries(x), np.zeros((*contrast.shape, contrast.shape[1]))
+        step = max(1, _TILE_PEOPLE // self.cohorts.people)
+        for some in (slice(first, first + step) for first in range(0, len(x), step)):
+            own = scores(self.cohorts.take(some), self.mean, delta[some], -contrast[some])
+            products[some, :-1, :-1] = inner(own, own)
+        return products

@@ -15,7 +15,7 @@ import numpy as np
 
 from planner.arrays import Floats, Ints
 from simulate.fitting.batched.likelihood import Which
-from simulate.fitting.batched.lines import Lines, inner
+from simulate.fitting.batched.lines import Lines, inner, row_products
 from simulate.fitting.batched.pooling import Cells
 from simulate.fitting.batched.series import Polynomials, Series
 
@@ -59,7 +59,9 @@ def _pooled_products(summaries: Floats, cells: Cells) -> Floats:
     pooled = np.zeros((len(cells.sizes), len(rows), cells.sizes.shape[1]))
     if len(rows) * flat.shape[1] > _WORTH_A_CALL * len(cells.starts):
         runs = np.split(flat, cells.starts[1:], axis=1)
-        pooled[cells.cohort, :, cells.cell] = np.array([run @ run.T for run in runs])[:, rows, columns]
+        pooled[cells.cohort, :, cells.cell] = np.array([row_products(run, run) for run in runs])[
+            :, rows, columns
+        ]
         return pooled
     for pair, (i, j) in enumerate(zip(rows, columns, strict=True)):
         pooled[cells.cohort, pair, cells.cell] = np.add.reduceat(
@@ -121,7 +123,7 @@ class Crowd:
     def moments(self, weights: Floats, which: Which) -> Floats:
         """Σ weights·products: (cohorts, weights, cells) -> (cohorts, weights, pairs)."""
         if self.products is not None:
-            return weights @ self.products[which].mT
+            return row_products(weights, self.products[which])
         summaries = self.lines.summaries[:, which]
         rows, columns = np.tril_indices(len(summaries))
         sums = [inner(summaries * weight, summaries)[:, rows, columns] for weight in weights.swapaxes(0, 1)]

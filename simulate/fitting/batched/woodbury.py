@@ -72,13 +72,16 @@ def cluster_series(t: Floats, h: Floats, gamma: Floats, free: int) -> Series:
     log_det = np.zeros(half.shape[:2])
     half[:, 0], log_det[:, 0] = -_total(t[:, :1], line)[:, 0, 0] / 2, np.log(det).sum(axis=1)
     if order:
-        d = t - np.einsum("itkcn,kwcn->itwcn", h, line[:, 0])
+        # T − HC/2, which is (T + D)/2.
+        mean = np.einsum("itkcn,kwcn->itwcn", h, line[:, 0] / -2)
+        mean += t
+        d = 2 * mean[:, : 1 + free] - t[:, : 1 + free]
         own = places_among(free, free + count, order)[1:]
-        half[:, own] = -_total(t[:, 1:] + d[:, 1:], line)[:, :, 0] / 2
+        half[:, own] = -_total(mean[:, 1:], line)[:, :, 0]
         log_det[:, own] = np.einsum("ikcn,kticn->ct", k, h[:, 1:])
 
         second, rest = second_terms(free + count), d[:count, 0]
-        d_a, h_a, n = d[:, 1 : 1 + free], h[:, 1 : 1 + free], _times(h[:, 0], j)
+        d_a, h_a, n = d[:, 1:], h[:, 1 : 1 + free], _times(h[:, 0], j)
         a, b = np.triu_indices(free)
         k_h = _times(k, h_a)
         half[:, second[a, b]] -= _total(d_a, _times(k, d_a))[:, a, b]
