@@ -8,7 +8,7 @@ MAX_UNSTRUCTURED_VISITS = 20
 
 def uses_random_effects(model: Model) -> bool:
     """Whether the covariance is random effects and white noise, so that a person reduces to a line."""
-    return model.known.white_noise is not None if model.known else model.structure in ("cs", "rs")
+    return model.known.white_noise is not None if model.known else model.family.effects > 0
 
 
 def working_numbers(model: Model, people: int, visits: int, *, own_visits: bool, dropout: bool) -> int:
@@ -18,10 +18,13 @@ def working_numbers(model: Model, people: int, visits: int, *, own_visits: bool,
     """
     if uses_random_effects(model):
         return 0
-    parameters = visits * (visits + 1) // 2 if model.structure == "matrix" and not model.known else 2
-    chains = people if own_visits else 1
-    rows = people if own_visits else min(people, (visits + 4) * (visits if dropout else 1))
-    per_row = (len(model.columns) + 1) * visits
-    return (4 * parameters + 6) * (
-        chains * visits**2 + rows * per_row // 2
-    ) + model.robust * 3 * people * per_row
+    width = len(model.mean.columns) + 1
+    traits = 2 + 2 * len(model.mean.variables) * (visits if model.mean.changing else 1)
+    unstructured = model.family.unstructured and not model.known
+    patterns = visits if dropout else 1
+    chains = people if own_visits else patterns if unstructured else 1
+    columns = people * width if own_visits else min(people * width, patterns * (traits * width + visits))
+    held = 14 * chains * visits**2 + 7 * columns * visits
+    if unstructured:
+        held += 4 * visits**2 * (visits**2 + width**2)
+    return held + model.robust * 3 * people * width * visits

@@ -1,29 +1,40 @@
 """The families of V that the serial likelihood can fit. Matrices are (cohorts, chains, length, length)."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from planner.arrays import Bools, Floats
 from planner.study.covariance import Covariance
-from simulate.fitting.batched.chains import Chains, Products
-from simulate.fitting.batched.units import Units
+from simulate.fitting.batched.by_entry import EntryExpansion, Weighted
+from simulate.fitting.batched.by_parameter import Matrices, ParameterTerms
+from simulate.fitting.batched.chains import Chains, Schedules
+from simulate.fitting.batched.expansion import Expansion
+from simulate.fitting.batched.likelihood import Terms
+from simulate.fitting.batched.triangles import whiten
 
 
 class Family(ABC):
+    # Whether those who left early may share a chain with those who stayed.
+    nests: ClassVar[bool] = True
     lower: Floats
     upper: Floats
 
     @abstractmethod
-    def matrices(self, x: Floats, chains: Chains) -> tuple[Floats, Floats]:
-        """V, and its derivatives in x, shape (cohorts, chains, parameters, length, length)."""
+    def matrix(self, x: Floats, chains: Schedules) -> Floats:
+        """V."""
 
     @abstractmethod
-    def bend(self, x: Floats, chains: Chains, weights: Floats) -> Floats:
-        """The Hessian in x of Σ tr(weights·V) over chains, for fixed symmetric weights."""
+    def terms(self, x: Floats, arranged: list[Chains]) -> Terms: ...
 
     @abstractmethod
-    def start(self, products: list[Products]) -> Floats: ...
+    def expansion(self, x: Floats, arranged: list[Chains]) -> Expansion: ...
+
+    @abstractmethod
+    def start(self, contrast: Floats, arranged: list[Chains]) -> Floats:
+        """A moment estimate of x from the residuals [X y]·contrast."""
 
     def other_starts(self, x: Floats) -> Floats:
         return np.empty((0, *x.shape))
@@ -31,64 +42,79 @@ class Family(ABC):
     def on_boundary(self, x: Floats) -> Bools:
         return np.zeros(len(x), bool)
 
-    def parameters(self, x: Floats, variance: Floats, units: Units) -> dict[str, Floats]:
+    def parameters(self, x: Floats, variance: Floats) -> dict[str, Floats]:
         return {}
 
 
 class Damped(Family):
-    """Vⱼₖ = exp(−h), with log h = x₀ + θ·log(lag/typical lag). θ is x₁ if ``free``, or else 1, for AR(1).
+    """Vⱼₖ = exp(−h), with log h = x₀ + θ·log(lag/typical lag), and θ = x₁.
 
     x₀ = log(−log ρ) at the typical lag, which keeps the parameters nearly independent in any unit of time.
     """
 
-    def __init__(self, chains: list[Chains], *, free: bool) -> None:
-        gaps = np.concatenate([np.abs(np.diff(part.times[0], axis=-1)).ravel() for part in chains])
-        self.typical_lag = float(np.median(gaps)) if gaps.size else 1.0
-        self.log_shortest_lag = float(np.log(gaps.min() / self.typical_lag)) if gaps.size else 0.0
-        self.free = free
+    free: ClassVar[bool] = True
+
+    def __init__(self, arranged: list[Chains], visits: int) -> None:
+        gaps = np.concatenate([np.abs(np.diff(chains.times[0], axis=-1)).ravel() for chains in arranged])
+        self.log_typical_lag = float(np.log(np.median(gaps))) if gaps.size else 0.0
+        self.log_shortest_lag = float(np.log(gaps.min())) - self.log_typical_lag if gaps.size else 0.0
         # From a correlation of 1 − 2·10⁻⁹ at the typical lag, to one of 2·10⁻⁹ at the shortest.
-        self.lower = np.array([-20.0, 0.0])[: 1 + free]
-        self.upper = np.array([3.0 - self.log_shortest_lag, 1.0])[: 1 + free]
+        self.lower = np.array([-20.0, 0.0])[: 1 + self.free]
+        self.upper = np.array([3.0 - self.log_shortest_lag, 1.0])[: 1 + self.free]
 
-    def _rates(self, x: Floats, chains: Chains) -> tuple[Floats, Floats]:
-        """h and log(lag/typical lag), both 0 on the diagonal."""
-        diagonal = np.eye(chains.times.shape[-1])
-        lags = np.abs(chains.times[..., :, None] - chains.times[..., None, :]) / self.typical_lag
-        log_lag = np.log(lags + diagonal)
-        damping = x[:, 1, None, None, None] if self.free else 1.0
-        return np.exp(x[:, 0, None, None, None] + damping * log_lag) * (1 - diagonal), log_lag
+    def _exponent(self, x: Floats, chains: Schedules) -> tuple[Floats, Floats]:
+        """−h, which is 0 on the diagonal, and log(lag/typical lag)."""
+        log_lag = chains.log_lags - self.log_typical_lag
+        exponent = (x[:, 1, None, None, None] if self.free else np.ones((len(x), 1, 1, 1))) * log_lag
+        np.exp(exponent, out=exponent)
+        exponent *= -np.exp(x[:, 0, None, None, None])
+        np.einsum("cnll->cnl", exponent)[:] = 0
+        return exponent, log_lag
 
-    def matrices(self, x: Floats, chains: Chains) -> tuple[Floats, Floats]:
-        rate, log_lag = self._rates(x, chains)
-        matrix = np.exp(-rate)
-        slope = -rate * matrix
-        return matrix, np.stack([slope, slope * log_lag], axis=2) if self.free else slope[:, :, None]
+    def matrix(self, x: Floats, chains: Schedules) -> Floats:
+        return np.exp(self._exponent(x, chains)[0])
 
-    def bend(self, x: Floats, chains: Chains, weights: Floats) -> Floats:
-        rate, log_lag = self._rates(x, chains)
-        term = weights * rate * (rate - 1) * np.exp(-rate)
-        moments = []
-        for _ in range(1 + 2 * self.free):
-            moments.append(term.reshape(len(x), -1).sum(axis=1))
-            term = term * log_lag
-        order = np.arange(x.shape[1])
-        return np.transpose(moments)[:, order[:, None] + order]
+    def _matrices(self, x: Floats, chains: Schedules) -> Matrices:
+        exponent, log_lag = self._exponent(x, chains)
+        matrix, slopes = np.exp(exponent), np.empty((x.shape[1], *exponent.shape))
+        np.multiply(exponent, matrix, out=slopes[0])
+        np.multiply(slopes[0], log_lag, out=slopes[1:])
 
-    def start(self, products: list[Products]) -> Floats:
+        def bend(weights: Floats) -> Floats:
+            # ∂²V/∂xₐ∂x_b is (1 − h)·∂V/∂xₐ, times the log lag if b is θ.
+            term = weights * (1 + exponent)
+            terms = [term, term * log_lag] if self.free else [term]
+            flat = slopes.reshape(*slopes.shape[:2], -1)
+            return np.transpose([np.vecdot(flat, term.reshape(len(x), -1)) for term in terms])
+
+        return Matrices(matrix, slopes, bend)
+
+    def terms(self, x: Floats, arranged: list[Chains]) -> ParameterTerms:
+        return ParameterTerms.of(x, arranged, self._matrices)
+
+    def expansion(self, x: Floats, arranged: list[Chains]) -> Expansion:
+        return self.terms(x, arranged).expansion
+
+    def start(self, contrast: Floats, arranged: list[Chains]) -> Floats:
         """Fit a line to log(−log r) against log lag, for the residual correlations r of pairs near and far.
 
         They are taken from differences within people, which is the precise way when they are high.
         """
-        sums = np.zeros((3, 3, len(products[0].sums)))
-        for part in products:
-            log_lag = self._rates(np.zeros((1, 2)), part.chains)[1]
-            diagonal = np.eye(log_lag.shape[-1], dtype=bool)
-            squares = np.where(diagonal, part.sums, part.differences / 2)
-            for band, inside in enumerate((diagonal, ~diagonal & (log_lag < 0.4), log_lag >= 0.4)):
-                for i, values in enumerate((squares, part.counts, part.counts * log_lag)):
-                    sums[i, band] += (values * inside).reshape(len(values), -1).sum(axis=1)
-        spread, log_lag = sums[0] / sums[1], sums[2, 1:] / sums[1, 1:]
-        near, far = np.log(-np.log(np.clip(1 - spread[1:] / spread[0], 0.05, 1 - 1e-8)))
+        sums, total, rows = np.zeros((3, 2, len(contrast))), 0.0, 0.0
+        for chains in arranged:
+            products, squares = chains.residual_products(contrast)
+            later, earlier = np.tril_indices(chains.length, -1)
+            own = squares.diagonal(0, 2, 3)
+            total, rows = total + own.sum(axis=(1, 2)), rows + chains.count.sum(axis=(1, 2))
+            halved = (own[..., later] + squares[..., later, earlier]) / 2 - products[..., later, earlier]
+            log_lag, count = (
+                chains.log_lags[..., later, earlier] - self.log_typical_lag,
+                chains.count[..., later],
+            )
+            bands = np.array([log_lag < 0.4, log_lag >= 0.4], float)
+            sums += [np.sum(bands * values, axis=(2, 3)) for values in (halved, count, count * log_lag)]
+        spread, log_lag = sums[0] / sums[1], sums[2] / sums[1]
+        near, far = np.log(-np.log(np.clip(1 - spread * rows / total, 0.05, 1 - 1e-8)))
         damping = np.clip(np.nan_to_num((far - near) / (log_lag[1] - log_lag[0]), nan=0.5), 0.02, 0.98)
         level = np.nan_to_num(near - (damping if self.free else 1.0) * log_lag[0])
         return np.column_stack([level, damping])[:, : 1 + self.free]
@@ -104,17 +130,37 @@ class Damped(Family):
     def _correlation(self, x: Floats, log_lag: float) -> Floats:
         return np.exp(-np.exp(x[:, 0] + (x[:, 1] if self.free else 1.0) * log_lag))
 
-    def parameters(self, x: Floats, variance: Floats, units: Units) -> dict[str, Floats]:
-        correlation = self._correlation(x, -np.log(self.typical_lag * units.unit))
-        return {"variance": variance, "correlation": correlation} | (
-            {"damping": x[:, 1]} if self.free else {}
-        )
+    def parameters(self, x: Floats, variance: Floats) -> dict[str, Floats]:
+        found = {"variance": variance, "correlation": self._correlation(x, -self.log_typical_lag)}
+        return found | ({"damping": x[:, 1]} if self.free else {})
+
+
+class Autoregressive(Damped):
+    """The same with θ = 1."""
+
+    free = False
+
+
+@dataclass(frozen=True)
+class _EntryTerms(Terms):
+    weighted: Weighted
+    slopes: Floats
+    family: "Unstructured"
+
+    def curvature(self, weights: Floats) -> Floats:
+        weighted, row, column = self.weighted, self.family.row, self.family.column
+        outer, expected = weighted.outer(weights), weighted.sizes[..., None, None] * weighted.precision
+        gradient = expected.sum(axis=1) - outer.sum(axis=1)
+        bend = 2 * gradient[:, row[:, None], row] * (column[:, None] == column)
+        return weighted.traces(self.slopes, 2 * outer - expected) + bend
 
 
 class Unstructured(Family):
     """V = CC' for a lower triangular C with C₀₀ = 1, whose other entries are x. Its rows are the visits."""
 
-    def __init__(self, visits: int) -> None:
+    nests = False
+
+    def __init__(self, arranged: list[Chains], visits: int) -> None:
         self.visits = visits
         self.row, self.column = (index[1:] for index in np.tril_indices(visits))
         self.upper = np.full(len(self.row), np.inf)
@@ -125,51 +171,76 @@ class Unstructured(Family):
         factor[:, self.row, self.column] = x
         return factor
 
-    def _gather(self, sums: Floats, chains: Chains) -> Floats:
-        """Add up the chains' matrices by visit; shape (cohorts, visits, visits)."""
-        chooser = np.eye(self.visits)[chains.visit]
-        return (chooser.mT @ sums @ chooser).sum(axis=1)
+    def _whole(self, x: Floats) -> Floats:
+        factor = self._factor(x)
+        return factor @ factor.mT
 
-    def matrices(self, x: Floats, chains: Chains) -> tuple[Floats, Floats]:
-        chooser = np.eye(self.visits)[chains.visit]
-        rows = chooser @ self._factor(x)[:, None]
-        half = chooser.mT[:, :, self.row, :, None] * rows.mT[:, :, self.column, None, :]
-        return rows @ rows.mT, half + half.mT
+    def _slopes(self, x: Floats) -> Floats:
+        """Shape (cohorts, parameters, visits²)."""
+        factor, each = self._factor(x), np.arange(x.shape[1])
+        slopes = np.zeros((*x.shape, self.visits, self.visits))
+        slopes[:, each, self.row] = factor.mT[:, self.column]
+        return (slopes + slopes.mT).reshape(*x.shape, self.visits**2)
 
-    def bend(self, x: Floats, chains: Chains, weights: Floats) -> Floats:
-        total = self._gather(weights, chains)
-        return 2 * total[:, self.row[:, None], self.row] * (self.column[:, None] == self.column)
+    def matrix(self, x: Floats, chains: Schedules) -> Floats:
+        return chains.part_of(self._whole(x))
 
-    def start(self, products: list[Products]) -> Floats:
-        sums = sum(self._gather(part.sums, part.chains) for part in products)
-        counts = sum(self._gather(part.counts, part.chains) for part in products)
+    def terms(self, x: Floats, arranged: list[Chains]) -> Terms:
+        weighted, slopes = Weighted.at(self._whole(x), arranged), self._slopes(x)
+        cross_slope, log_det_slope = weighted.first_order(slopes)
+        return _EntryTerms(
+            weighted.cross, cross_slope, weighted.log_det, log_det_slope, weighted, slopes, self
+        )
+
+    def expansion(self, x: Floats, arranged: list[Chains]) -> Expansion:
+        return EntryExpansion.of(Weighted.at(self._whole(x), arranged), self._slopes(x))
+
+    def start(self, contrast: Floats, arranged: list[Chains]) -> Floats:
+        sums, counts = np.zeros((2, len(contrast), self.visits, self.visits))
+        for chains in arranged:
+            chooser = np.eye(self.visits)[chains.visit]
+            sums += (chooser.mT @ chains.residual_products(contrast)[0] @ chooser).sum(axis=1)
+            counts += (chooser.mT @ chains.pairs @ chooser).sum(axis=1)
         values, vectors = np.linalg.eigh(np.nan_to_num(sums / np.maximum(counts, 1)))
         # Covariances taken pair by pair need not be positive definite.
         values = np.maximum(np.abs(values), 1e-6 * np.abs(values).max(axis=1, keepdims=True) + 1e-200)
         factor = np.linalg.cholesky((vectors * values[:, None]) @ vectors.mT)
         return factor[:, self.row, self.column] / factor[:, :1, 0]
 
-    def parameters(self, x: Floats, variance: Floats, units: Units) -> dict[str, Floats]:
-        factor = self._factor(x)
-        return {"matrix": variance[:, None, None] * (factor @ factor.mT)}
+    def parameters(self, x: Floats, variance: Floats) -> dict[str, Floats]:
+        return {"matrix": variance[:, None, None] * self._whole(x)}
+
+
+@dataclass(frozen=True)
+class _FixedTerms(Terms):
+    def curvature(self, weights: Floats) -> Floats:
+        return np.empty((len(weights), 0, 0))
 
 
 class Known(Family):
-    """V = Σ, with nothing to estimate."""
+    """V = Σ for one who enters at the mean entry time, with nothing to estimate."""
 
     lower = upper = np.empty(0)
 
-    def __init__(self, covariance: Covariance, units: Units) -> None:
-        self.covariance, self.unit = covariance, units.unit
+    def __init__(self, covariance: Covariance) -> None:
+        self.covariance = covariance
 
-    def matrices(self, x: Floats, chains: Chains) -> tuple[Floats, Floats]:
-        matrix = self.covariance.residual(chains.times * self.unit)
+    def matrix(self, x: Floats, chains: Schedules) -> Floats:
+        matrix = self.covariance.residual(chains.times)
         if self.covariance.visits:
-            matrix = matrix[chains.visit[..., :, None], chains.visit[..., None, :]]
-        return matrix, np.empty((*matrix.shape[:2], 0, *matrix.shape[2:]))
+            return chains.part_of(matrix[None])
+        effects = np.stack([np.ones_like(chains.times), chains.times], axis=-1)
+        covariance = self.covariance.random_effects()
+        return matrix + effects @ covariance @ effects.mT if covariance.any() else matrix
 
-    def bend(self, x: Floats, chains: Chains, weights: Floats) -> Floats:
-        return np.empty((len(x), 0, 0))
+    def terms(self, x: Floats, arranged: list[Chains]) -> Terms:
+        whitened = [(chains, whiten(self.matrix(x, chains))) for chains in arranged]
+        cross = np.sum([chains.cross(whitener) for chains, whitener in whitened], axis=0)
+        log_det = np.sum([chains.log_det(whitener) for chains, whitener in whitened], axis=0)
+        return _FixedTerms(cross, np.empty((*x.shape, *cross.shape[1:])), log_det, np.empty(x.shape))
 
-    def start(self, products: list[Products]) -> Floats:
-        return np.empty((len(products[0].sums), 0))
+    def expansion(self, x: Floats, arranged: list[Chains]) -> Expansion:
+        raise ValueError("A known covariance has no parameters.")
+
+    def start(self, contrast: Floats, arranged: list[Chains]) -> Floats:
+        return np.empty((len(contrast), 0))

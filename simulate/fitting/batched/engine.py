@@ -16,7 +16,7 @@ from simulate.fitting.batched.pooling import only_dropout
 from simulate.fitting.batched.profile import Objective, Regression, estimable, regress
 from simulate.fitting.batched.random_effects import RandomEffects
 from simulate.fitting.batched.search import maximise
-from simulate.fitting.batched.units import serial_likelihood
+from simulate.fitting.batched.serial import serial_likelihood
 from simulate.fitting.model import Fits, Model, Status
 
 # A block whose fits would hold more numbers than this is fitted in pieces.

@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from planner.arrays import Floats
+from simulate.fitting.batched.cr2 import cr2
+from simulate.fitting.batched.kenward_roger import kenward_roger
 from simulate.fitting.batched.likelihood import Fitted, Inference, Likelihood
 from simulate.fitting.batched.newton import principal_curvatures
 from simulate.fitting.batched.profile import Objective, Point
@@ -63,4 +65,4 @@ def sandwich(fitted: Fitted, person_by_person: Likelihood) -> Inference:
 
 
 # By the name of a standard error or of a test.
-CORRECTIONS: dict[str, Callable[[Fitted], Inference]] = {}
+CORRECTIONS: dict[str, Callable[[Fitted], Inference]] = {"cr2": cr2, "kenward-roger": kenward_roger}

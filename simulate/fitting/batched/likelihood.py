@@ -12,6 +12,7 @@ from typing import NamedTuple
 from planner.arrays import Bools, Floats, Ints
 from planner.study.covariance import Covariance
 from simulate.cohorts.data import Cohorts
+from simulate.fitting.batched.expansion import Expansion
 from simulate.fitting.model import Model
 
 # The cohorts of a block to which parameters belong: `ALL`, or a list, which may name a cohort more than once.
@@ -35,19 +36,6 @@ class Terms(ABC):
     @abstractmethod
     def curvature(self, weights: Floats) -> Floats:
         """The Hessian in x of L + tr(weights·Q), for fixed symmetric weights (cohorts, width, width)."""
-
-
-class Expansion(NamedTuple):
-    """The derivatives of Q and L in parameters in which V is linear. σ² is not among them.
-
-    Shapes: ``cross_slope`` (cohorts, parameters, width, width), ``log_det_slope`` (cohorts, parameters), and
-    one more axis of parameters for the second derivatives.
-    """
-
-    cross_slope: Floats
-    cross_bend: Floats
-    log_det_slope: Floats
-    log_det_bend: Floats
 
 
 class Likelihood(ABC):

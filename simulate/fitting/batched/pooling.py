@@ -82,18 +82,3 @@ class Cells:
         runs = (flat[start:stop] for start, stop in pairwise([*self.starts.tolist(), None]))
         products[self.cohort, self.cell] = [run.T @ run for run in runs]
         return products
-
-
-def cross_products_by_visit(values: Floats, seen: Bools) -> Floats:
-    """Over those still in at each visit: (cohorts, width, people) -> (cohorts, visits, width, width)."""
-    last = visit_counts(seen) - 1
-    products = np.zeros((*seen.shape[:2], values.shape[1], values.shape[1]))
-    for visit in range(seen.shape[1]):
-        leaves = last == visit
-        # Generated people are in order of their last visit, so in every cohort these lie in one short span.
-        if (places := np.flatnonzero(leaves.any(axis=0))).size:
-            span = slice(places[0], places[-1] + 1)
-            products[:, visit] = (values[:, :, span] * leaves[:, None, span]) @ values[:, :, span].mT
-    for visit in reversed(range(1, seen.shape[1])):
-        products[:, visit - 1] += products[:, visit]
-    return products

@@ -15,7 +15,8 @@ from planner.arrays import Bools, Floats, Ints
 from planner.study.covariance import Covariance
 from planner.study.mean_model import MeanModel
 from simulate.cohorts.data import Cohorts
-from simulate.fitting.batched.likelihood import ALL, Expansion, Likelihood, Terms, Which
+from simulate.fitting.batched.expansion import Expansion, ExpansionInFull
+from simulate.fitting.batched.likelihood import ALL, Likelihood, Terms, Which
 from simulate.fitting.batched.lines import Lines, Times, inner, reduce
 from simulate.fitting.batched.pooling import Cells, patterns
 from simulate.fitting.batched.scores import scores
@@ -194,7 +195,7 @@ class RandomEffects(Likelihood):
     def expansion(self, x: Floats) -> Expansion:
         cross, log_det = self.series(x, ALL, 2)
         first, second = slice(1, 1 + x.shape[1]), second_terms(x.shape[1])
-        return Expansion(cross[:, first], cross[:, second], log_det[:, first], log_det[:, second])
+        return ExpansionInFull(cross[:, first], log_det[:, first], log_det[:, second], cross[:, second])
 
     def terms(self, x: Floats, which: Which) -> Terms:
         cross, log_det = series = self.series(x, which, 2)
