@@ -1,16 +1,26 @@
-"""The maximum of a mixed model's likelihood, as statsmodels' ``MixedLM`` finds it."""
+"""The maximum of a mixed model's likelihood, as statsmodels' ``MixedLM`` finds it.
+
+Each of its steps loops over the people in Python, so it is spared as many as can be: it starts from moment
+estimates, and its random effects are in units in which the likelihood has a curvature near 1 for each row,
+as its optimiser assumes at first. No optimiser of ours has a part in either.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from statsmodels.regression.mixed_linear_model import MixedLM, VCSpec
+from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams, VCSpec
 
 from planner.arrays import Floats
 from simulate.fitting.with_statsmodels.likelihood import Likelihood
+from simulate.fitting.with_statsmodels.sample import Sample
 from simulate.fitting.with_statsmodels.structures import RandomEffects
 
 # MixedLM gives each person of a cluster a column, so its time is cubic in the cluster's size.
 LARGEST_CLUSTER = 100
+# A search that needs more steps than this is creeping toward a boundary.
+MOST_STEPS = 30
+# No start gives a random effect less than this share of the variance of its least-squares estimates.
+LEAST_RELIABILITY = 0.1
 
 
 class Solution(NamedTuple):
@@ -21,38 +31,83 @@ class Solution(NamedTuple):
     log_likelihood: float
 
 
+class _Search(MixedLM):  # type: ignore[misc]
+    def hessian(self, params: MixedLMParams) -> tuple[Floats, bool]:
+        """``fit`` ends by inverting this, for standard errors that are not used. It takes as long as 2 steps."""
+        return -np.eye(self.k_params + self.k_vc), False
+
+
 def by_mixed_lm(likelihood: Likelihood) -> Solution | None:
-    """The fit from MixedLM's own start. None where it cannot express the model, or breaks down."""
-    sample, structure = likelihood.sample, likelihood.structure
+    """None where ``MixedLM`` cannot express the model, or breaks down."""
+    structure = likelihood.structure
     if not isinstance(structure, RandomEffects):
         return None
-    if not likelihood.cluster_effects:
-        terms: dict[str, Any] = {"groups": sample.person, "exog_re": structure.z(sample.time)}
-    elif structure.effects == 1 and (components := _components(likelihood)):
-        terms = {"groups": sample.cluster, "exog_vc": components}
-    else:
-        return None
     try:
-        # The tolerance is on the gradient for each row.
-        result = MixedLM(sample.y, sample.x, **terms).fit(
-            reml=likelihood.restricted, method="bfgs", gtol=1e-5 / np.sqrt(len(sample.y))
-        )
-        factor = np.linalg.cholesky(result.cov_re)[np.tril_indices(len(result.cov_re))]
+        return (_three_levels if likelihood.cluster_effects else _two_levels)(likelihood, structure)
     except Exception:  # It raises many kinds of error on hard data, and our own fit then stands in.
         return None
-    return Solution(np.r_[np.sqrt(result.scale), factor, np.sqrt(result.vcomp)], result.fe_params, result.llf)
 
 
-def _components(likelihood: Likelihood) -> VCSpec | None:
-    """Three levels as uncorrelated variance components: people's intercepts, then the clusters' effects."""
+def _searched(likelihood: Likelihood, start: MixedLMParams, **terms: Any) -> Any:
+    sample = likelihood.sample
+    tolerance = 3e-4 / np.sqrt(max(len(sample.y), 10_000))
+    return _Search(sample.y, sample.x, **terms).fit(
+        start, reml=likelihood.restricted, method=["bfgs", "lbfgs"], gtol=tolerance, maxiter=MOST_STEPS
+    )
+
+
+def _moments(sample: Sample, z: Floats, unit: Floats) -> tuple[Floats, Floats]:
+    """Units for the random effects of Z's columns, and the start's standard deviations in them, over σ.
+
+    The least-squares coefficients b of each ``unit`` have E[b b'] = D + σ²(Z'Z)⁻¹. Along axes on which both
+    terms are diagonal, an effect of reliability r has a curvature of 2r² for each unit in its log sd.
+    """
+    first = np.flatnonzero(np.diff(unit, prepend=-1))
+    zz = np.add.reduceat(z[:, :, None] * z[:, None, :], first)
+    zy = np.add.reduceat(z * sample.y[:, None], first)
+    inverse, ranks = np.linalg.pinv(zz, hermitian=True), np.linalg.matrix_rank(zz, hermitian=True)
+    b = np.einsum("ijk,ik->ij", inverse, zy)
+    spare = len(sample.y) - ranks.sum()
+    variance = (sample.y @ sample.y - np.vdot(b, zy)) / spare if spare else 0.5
+    # Those seen briefly have wild lines, and count for less.
+    weights = (ranks == z.shape[1]) * np.linalg.det(zz).clip(0) ** (1 / z.shape[1])
+    noise = np.linalg.cholesky(np.average(inverse, 0, weights))
+    scaled = np.linalg.solve(noise, b.T) / np.sqrt(variance)
+    totals, axes = np.linalg.eigh(scaled * weights @ scaled.T / weights.sum())
+    reliability = (1 - 1 / totals[::-1]).clip(LEAST_RELIABILITY)
+    sds = reliability * np.sqrt(2 * len(first) / len(sample.y))
+    return noise @ axes[:, ::-1] * np.sqrt(reliability / (1 - reliability)) / sds, sds
+
+
+def _two_levels(likelihood: Likelihood, structure: RandomEffects) -> Solution:
+    sample = likelihood.sample
+    z = structure.z(sample.time)
+    units, sds = _moments(sample, z, sample.person)
+    start = MixedLMParams.from_components(cov_re=np.diag(sds**2))
+    result = _searched(likelihood, start, groups=sample.person, exog_re=z @ units)
+    factor = np.linalg.cholesky(units @ result.cov_re @ units.T)[np.tril_indices(len(sds))]
+    return Solution(np.r_[np.sqrt(result.scale), factor], result.fe_params, result.llf)
+
+
+def _three_levels(likelihood: Likelihood, structure: RandomEffects) -> Solution | None:
+    """As uncorrelated variance components, which a person's intercept and slope are not."""
     sample = likelihood.sample
     clusters = np.split(np.arange(len(sample.y)), np.flatnonzero(np.diff(sample.cluster)) + 1)
     people = [sample.person[rows] - sample.person[rows[0]] for rows in clusters]
-    if max(each[-1] for each in people) >= LARGEST_CLUSTER:
+    if structure.effects > 1 or max(each[-1] for each in people) >= LARGEST_CLUSTER:
         return None
+    columns = list(likelihood.cluster_z.T[:, :, None])
+    moments = [_moments(sample, z, sample.cluster) for z in columns]
+    units, sds = (
+        np.abs(np.hstack([part.ravel() for part in parts]))
+        for parts in zip(_moments(sample, columns[0], sample.person), *moments, strict=True)
+    )
     matrices = [
-        [np.eye(each[-1] + 1)[each] for each in people],
-        *([z[rows, None] for rows in clusters] for z in likelihood.cluster_z.T),
+        [units[0] * np.eye(each[-1] + 1)[each] for each in people],
+        *([unit * z[rows] for rows in clusters] for unit, z in zip(units[1:], columns, strict=True)),
     ]
     labels = [[list(map(str, range(z.shape[1]))) for z in each] for each in matrices]
-    return VCSpec(list(map(str, range(len(matrices)))), labels, matrices)
+    components = VCSpec(list(map(str, range(len(matrices)))), labels, matrices)
+    start = MixedLMParams.from_components(vcomp=sds**2)
+    result = _searched(likelihood, start, groups=sample.cluster, exog_vc=components)
+    return Solution(np.r_[np.sqrt(result.scale), units * np.sqrt(result.vcomp)], result.fe_params, result.llf)
