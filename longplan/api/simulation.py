@@ -213,7 +213,7 @@ def _checks(
     options: dict[str, Any] = {"replicates": len(run), "execution": execution}
     # A caller's own function counts replicates, and is not told of a few refits.
     with reporting(None if progress is None else False, unit="refits", label="Cross-check") as tell:
-        yield "cross_check", cross_checking.cross_check(run.study, run.seed, refits, progress=tell, **options)
+        yield "cross_check", cross_checking.cross_check(run, refits, execution=execution, progress=tell)
     if stress:
         with reporting(progress, label="Stress table") as tell:
             yield "stress", stress_table.stress(run.study, seed=run.seed, progress=tell, **options)

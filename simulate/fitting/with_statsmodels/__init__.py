@@ -17,9 +17,9 @@ from simulate.cohorts.data import Cohorts
 from simulate.fitting.model import Fits, Model, Status
 from simulate.fitting.with_statsmodels import inference
 from simulate.fitting.with_statsmodels.likelihood import CONVERGED, Likelihood, Point
-from simulate.fitting.with_statsmodels.mixed_lm import Solution, by_mixed_lm
+from simulate.fitting.with_statsmodels.mixed_lm import MOST_PASSES, Solution, by_mixed_lm
 from simulate.fitting.with_statsmodels.sample import Sample, standardised
-from simulate.fitting.with_statsmodels.structures import FAMILIES
+from simulate.fitting.with_statsmodels.structures import FAMILIES, Described
 from simulate.fitting.with_statsmodels.whitening import Regression, Whitened, at_truth
 
 _SANDWICHES: dict[str, Callable[[Whitened], inference.Inference]] = {
@@ -28,22 +28,28 @@ _SANDWICHES: dict[str, Callable[[Whitened], inference.Inference]] = {
 }
 
 
-def fit(cohorts: Cohorts, model: Model, *, mixed_lm: bool = True) -> Fits:
-    """Fit the model to each cohort of a block. Without ``mixed_lm``, SciPy finds every maximum."""
-    return _each(cohorts, model, lambda likelihood, _: _maximised(likelihood, model, mixed_lm))
+def fit(cohorts: Cohorts, model: Model, *, passes: int = MOST_PASSES) -> Fits:
+    """Fit the model to each cohort of a block. ``MixedLM`` may make so many ``passes`` over each."""
+    return _each(cohorts, model, lambda likelihood: _maximised(likelihood, model, passes))
 
 
-def fit_at(cohorts: Cohorts, model: Model, covariance: dict[str, Floats]) -> Fits:
-    """The fits at covariances found elsewhere, given as in `Fits.covariance`. Nothing is maximised."""
+def fit_from(cohorts: Cohorts, model: Model, covariance: Described) -> Fits:
+    """The fits at the maximum nearest to a covariance, given as one cohort's part of `Fits.covariance`."""
 
-    def evaluated(likelihood: Likelihood, cohort: int) -> Fits:
-        parameters = likelihood.parameters({key: values[cohort] for key, values in covariance.items()})
-        return _at(likelihood, model, parameters)
+    def settled(likelihood: Likelihood) -> Fits:
+        peak = likelihood.settle(likelihood.parameters(covariance))
+        return _at(likelihood, model, peak.parameters, point=peak) if peak else _blank(model, Status.FAILED)
 
-    return _each(cohorts, model, evaluated)
+    return _each(cohorts, model, settled)
 
 
-def _each(cohorts: Cohorts, model: Model, estimate: Callable[[Likelihood, int], Fits]) -> Fits:
+def log_likelihood_at(cohorts: Cohorts, model: Model, covariance: Described) -> Floats:
+    """Each cohort's at that same kind of covariance, with nothing maximised but over the coefficients."""
+    plain = replace(model, standard_error="model", test="z")
+    return _each(cohorts, plain, lambda each: _at(each, plain, each.parameters(covariance))).log_likelihood
+
+
+def _each(cohorts: Cohorts, model: Model, estimate: Callable[[Likelihood], Fits]) -> Fits:
     if model.cluster_effects and (model.robust or model.test == "kenward-roger"):
         raise ValueError("The sandwiches and Kenward and Roger's test take people to be independent.")
 
@@ -58,7 +64,7 @@ def _each(cohorts: Cohorts, model: Model, estimate: Callable[[Likelihood, int], 
                     gls, model, _SANDWICHES.get(model.standard_error, inference.ModelBased)(gls)
                 )
             structure = FAMILIES[model.family](sample)
-            return estimate(Likelihood(sample, structure, model.cluster_effects, model.fit == "reml"), cohort)
+            return estimate(Likelihood(sample, structure, model.cluster_effects, model.fit == "reml"))
         except np.linalg.LinAlgError:
             return _blank(model, Status.FAILED)
 
@@ -76,12 +82,12 @@ def _has_error_estimate(sample: Sample, model: Model) -> bool:
     return rows > columns and sample.people > 2
 
 
-def _maximised(likelihood: Likelihood, model: Model, mixed_lm: bool) -> Fits:
+def _maximised(likelihood: Likelihood, model: Model, passes: int) -> Fits:
     peak = likelihood.maximum()
     if peak is None:
         return _blank(model, Status.FAILED)
-    reachable = mixed_lm and peak.identified and not likelihood.on_boundary(peak.parameters)
-    solution = by_mixed_lm(likelihood) if reachable else None
+    reachable = passes and peak.identified and not likelihood.on_boundary(peak.parameters)
+    solution = by_mixed_lm(likelihood, passes) if reachable else None
     if solution and likelihood.deviance(solution.parameters)[0] <= peak.deviance + CONVERGED:
         return _at(likelihood, model, solution.parameters, solution=solution)
     return _at(likelihood, model, peak.parameters, point=peak)

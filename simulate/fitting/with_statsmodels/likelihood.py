@@ -133,7 +133,7 @@ class Likelihood:
         together = len(starts) if self.sample.people <= SMALL_COHORT else 1
         for first in range(0, len(starts), together):
             ends = sorted(map(self._approach, starts[first : first + together]), key=lambda end: end[0])
-            if peak := next(filter(None, (self._settle(parameters) for _, parameters in ends)), None):
+            if peak := next(filter(None, (self.settle(parameters) for _, parameters in ends)), None):
                 return peak
         return None
 
@@ -145,16 +145,17 @@ class Likelihood:
         result = minimize(per_row, start, jac=True, method="BFGS", options={"gtol": 1e-8, "maxiter": 400})
         return result.fun, result.x
 
-    def _settle(self, parameters: Floats) -> Point | None:
-        if peak := self.peak_at(parameters):
+    def settle(self, parameters: Floats) -> Point | None:
+        """The peak at these parameters, or else one that Newton's method reaches from them."""
+        if peak := self._peak_at(parameters):
             return peak
         options = {"gtol": 1e-7, "maxiter": 40, "initial_trust_radius": 0.1}
         end = minimize(
             self.deviance, parameters, jac=True, hess=self.hessian, method="trust-exact", options=options
         )
-        return self.peak_at(end.x)
+        return self._peak_at(end.x)
 
-    def peak_at(self, parameters: Floats) -> Point | None:
+    def _peak_at(self, parameters: Floats) -> Point | None:
         point = self.point(parameters)
         return point if point.is_peak else None
 

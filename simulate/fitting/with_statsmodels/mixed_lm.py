@@ -1,8 +1,8 @@
 """The maximum of a mixed model's likelihood, as statsmodels' ``MixedLM`` finds it.
 
-Each of its steps loops over the people in Python, so it is spared as many as can be: it starts from moment
-estimates, and its random effects are in units in which the likelihood has a curvature near 1 for each row,
-as its optimiser assumes at first. No optimiser of ours has a part in either.
+Each of its passes over the people is a loop in Python, so it is spared as many as can be: it starts from
+moment estimates, and its random effects are in units in which the likelihood has a curvature near 1 for each
+row, as its optimiser assumes at first. No optimiser of ours has a part in either.
 """
 
 from typing import Any, NamedTuple
@@ -17,8 +17,8 @@ from simulate.fitting.with_statsmodels.structures import RandomEffects
 
 # MixedLM gives each person of a cluster a column, so its time is cubic in the cluster's size.
 LARGEST_CLUSTER = 100
-# A search that needs more steps than this is creeping toward a boundary.
-MOST_STEPS = 30
+# A search that needs more passes over the data than this is creeping toward a boundary.
+MOST_PASSES = 60
 # No start gives a random effect less than this share of the variance of its least-squares estimates.
 LEAST_RELIABILITY = 0.1
 
@@ -32,28 +32,37 @@ class Solution(NamedTuple):
 
 
 class _Search(MixedLM):  # type: ignore[misc]
-    def hessian(self, params: MixedLMParams) -> tuple[Floats, bool]:
-        """``fit`` ends by inverting this, for standard errors that are not used. It takes as long as 2 steps."""
+    """``MixedLM`` with a limit on its passes, and without the Hessian for its own standard errors."""
+
+    def __init__(self, likelihood: Likelihood, passes: int, **terms: Any) -> None:
+        super().__init__(likelihood.sample.y, likelihood.sample.x, **terms)
+        self._restricted, self._passes = likelihood.restricted, passes
+
+    def score(self, params: Any, profile_fe: bool = True) -> Any:
+        self._passes -= 1
+        if self._passes < 0:
+            raise RuntimeError("MixedLM has not converged.")
+        return super().score(params, profile_fe)
+
+    def hessian(self, params: Any) -> tuple[Floats, bool]:
         return -np.eye(self.k_params + self.k_vc), False
 
+    def from_start(self, **components: Floats) -> Any:
+        # The tolerance is on the gradient for each row.
+        tolerance = 3e-4 / np.sqrt(max(self.nobs, 10_000))
+        start = MixedLMParams.from_components(**components)
+        return self.fit(start, reml=self._restricted, method=["bfgs", "lbfgs"], gtol=tolerance)
 
-def by_mixed_lm(likelihood: Likelihood) -> Solution | None:
-    """None where ``MixedLM`` cannot express the model, or breaks down."""
+
+def by_mixed_lm(likelihood: Likelihood, passes: int) -> Solution | None:
+    """None where ``MixedLM`` cannot express the model, breaks down, or needs more ``passes``."""
     structure = likelihood.structure
     if not isinstance(structure, RandomEffects):
         return None
     try:
-        return (_three_levels if likelihood.cluster_effects else _two_levels)(likelihood, structure)
+        return (_three_levels if likelihood.cluster_effects else _two_levels)(likelihood, structure, passes)
     except Exception:  # It raises many kinds of error on hard data, and our own fit then stands in.
         return None
-
-
-def _searched(likelihood: Likelihood, start: MixedLMParams, **terms: Any) -> Any:
-    sample = likelihood.sample
-    tolerance = 3e-4 / np.sqrt(max(len(sample.y), 10_000))
-    return _Search(sample.y, sample.x, **terms).fit(
-        start, reml=likelihood.restricted, method=["bfgs", "lbfgs"], gtol=tolerance, maxiter=MOST_STEPS
-    )
 
 
 def _moments(sample: Sample, z: Floats, unit: Floats) -> tuple[Floats, Floats]:
@@ -79,17 +88,17 @@ def _moments(sample: Sample, z: Floats, unit: Floats) -> tuple[Floats, Floats]:
     return noise @ axes[:, ::-1] * np.sqrt(reliability / (1 - reliability)) / sds, sds
 
 
-def _two_levels(likelihood: Likelihood, structure: RandomEffects) -> Solution:
+def _two_levels(likelihood: Likelihood, structure: RandomEffects, passes: int) -> Solution:
     sample = likelihood.sample
     z = structure.z(sample.time)
     units, sds = _moments(sample, z, sample.person)
-    start = MixedLMParams.from_components(cov_re=np.diag(sds**2))
-    result = _searched(likelihood, start, groups=sample.person, exog_re=z @ units)
+    search = _Search(likelihood, passes, groups=sample.person, exog_re=z @ units)
+    result = search.from_start(cov_re=np.diag(sds**2))
     factor = np.linalg.cholesky(units @ result.cov_re @ units.T)[np.tril_indices(len(sds))]
     return Solution(np.r_[np.sqrt(result.scale), factor], result.fe_params, result.llf)
 
 
-def _three_levels(likelihood: Likelihood, structure: RandomEffects) -> Solution | None:
+def _three_levels(likelihood: Likelihood, structure: RandomEffects, passes: int) -> Solution | None:
     """As uncorrelated variance components, which a person's intercept and slope are not."""
     sample = likelihood.sample
     clusters = np.split(np.arange(len(sample.y)), np.flatnonzero(np.diff(sample.cluster)) + 1)
@@ -97,17 +106,13 @@ def _three_levels(likelihood: Likelihood, structure: RandomEffects) -> Solution 
     if structure.effects > 1 or max(each[-1] for each in people) >= LARGEST_CLUSTER:
         return None
     columns = list(likelihood.cluster_z.T[:, :, None])
-    moments = [_moments(sample, z, sample.cluster) for z in columns]
-    units, sds = (
-        np.abs(np.hstack([part.ravel() for part in parts]))
-        for parts in zip(_moments(sample, columns[0], sample.person), *moments, strict=True)
-    )
+    levels = [(columns[0], sample.person), *((z, sample.cluster) for z in columns)]
+    units, sds = np.abs([[part.item() for part in _moments(sample, *level)] for level in levels]).T
     matrices = [
         [units[0] * np.eye(each[-1] + 1)[each] for each in people],
         *([unit * z[rows] for rows in clusters] for unit, z in zip(units[1:], columns, strict=True)),
     ]
     labels = [[list(map(str, range(z.shape[1]))) for z in each] for each in matrices]
     components = VCSpec(list(map(str, range(len(matrices)))), labels, matrices)
-    start = MixedLMParams.from_components(vcomp=sds**2)
-    result = _searched(likelihood, start, groups=sample.cluster, exog_vc=components)
+    result = _Search(likelihood, passes, groups=sample.cluster, exog_vc=components).from_start(vcomp=sds**2)
     return Solution(np.r_[np.sqrt(result.scale), units * np.sqrt(result.vcomp)], result.fe_params, result.llf)

@@ -7,7 +7,6 @@ from studies import lung, small
 
 import longplan as lp
 from simulate.fitting import Status, fit
-from simulate.judging import cross_check
 from simulate.running import units
 
 MEASURES = ["power", "size", "coverage", "bias", "empirical_se", "model_se"]
@@ -149,8 +148,8 @@ def test_two_replicates_are_cross_checked_and_a_disagreement_is_loud(monkeypatch
         fits = fit(cohorts, model, engine)
         return replace(fits, effects=fits.effects + 0.01 * (engine == "batched"))
 
-    monkeypatch.setattr(cross_check, "fit", biased)
-    assert "! WARNING: the batched engine and statsmodels disagree" in str(simulate(small(), cross_check=1))
+    monkeypatch.setattr(units, "fit", biased)
+    assert "! The two engines disagree" in str(simulate(small(), cross_check=1))
 
 
 def test_stress_and_compare_start_from_the_same_cohorts():

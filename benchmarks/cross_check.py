@@ -1,0 +1,61 @@
+"""The time that the default cross-check adds to a run, the import of statsmodels included."""
+
+import json
+import subprocess
+import sys
+
+import longplan as lp
+from longplan.api.simulation import plan_to_simulate
+
+_TIMED = """
+import json, sys, time
+import longplan as lp
+from simulate.judging.cross_check import cross_check
+study = lp.Study.from_dict(json.loads(sys.argv[1]))
+run = lp.simulate(study, replicates=2, seed=1, workers=1, cross_check=0, progress=False).run
+start = time.process_time()
+check = cross_check(run, None)
+print(f"{time.process_time() - start:.1f}", check.agrees, ", ".join(check.fitted_by), "" if check.searched
+else "(no search)", sep=" | ")
+"""
+_DAILY = {"design.repeats": 365, "design.n": 20}
+_MISSED = {"simulation.missed_visits": 0.2}
+HARD = [
+    ("lung-function", {"design.n": 600}),
+    ("lung-function", {"design.n": 700, "dropout.fraction": 0.4}),
+    ("lung-function", {"design.n": 2500}),
+    ("lung-function", {"design.n": 10_000}),
+    ("lung-function", {"design.n": 200, "design.repeats": 1}),
+    ("lung-function", {"design.n": 150, "design.repeats": 39, "analysis.test": "kenward-roger"}),
+    ("lung-function-cs", {"design.n": 30_000}),
+    ("lung-function-dex", {"design.n": 1000, "design.repeats": 39, **_MISSED}),
+    ("lung-function-dex", {"design.n": 1000, "simulation.time_scatter": 1, "analysis.standard_error": "cr2"}),
+    ("lung-function-dex", _DAILY),
+    ("lung-function-dex", {"design.n": 300, "design.repeats": 11, "analysis.structure": "matrix", **_MISSED}),
+    ("lung-function-cs", {"design.n": 600, "clusters.size": 30, "clusters.correlation": 0.1}),
+]
+
+
+def main() -> None:
+    print("| study | CPU seconds | agrees | fitted by | |\n| --- | --- | --- | --- | --- |")
+    for name, changes in [*((name, {}) for name in lp.list_examples().titles), *HARD]:
+        study = lp.load(f"example:{name}").replace(changes)
+        if study.stated_repeats is None or (study.stated_coefficient is None and study.design.n is None):
+            continue
+        stated = json.dumps(plan_to_simulate(study).study.to_dict())
+        timed = subprocess.run(
+            [sys.executable, "-c", _TIMED, stated], capture_output=True, text=True, check=True
+        )
+        print(
+            "|",
+            name,
+            *(f"{key}={value}" for key, value in changes.items()),
+            "|",
+            timed.stdout.strip(),
+            "|",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
