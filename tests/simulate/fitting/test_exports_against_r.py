@@ -7,10 +7,9 @@ from fitted_by_r import exported_fits
 
 import longplan as lp
 from simulate.cohorts.generator import draw_cohort
-from simulate.fitting import Model, Status, fit
+from simulate.fitting import ENGINES, Model, Status, fit
 
 FITS = [(name, analysis) for name, case in CASES.items() for analysis in case.analyses]
-ENGINES = ["statsmodels"]
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -205,7 +205,7 @@ def test_a_skipped_check_can_be_asked_for(monkeypatch):
 
 
 def test_the_default_is_less_the_larger_the_cohort_and_has_mixedlm_fit_the_papers_study():
-    efforts = [default_effort(lung(design__n=n, entry__sd=10)) for n in (133, 1260, 2500, 10_000, 100_000)]
+    efforts = [default_effort(lung(design__n=n, entry__sd=10)) for n in (133, 1260, 2500, 20_000, 100_000)]
     assert [(e.replicates, e.search, bool(e.passes)) for e in efforts] == [
         (2, True, True),
         (1, True, True),
