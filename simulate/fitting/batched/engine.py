@@ -21,6 +21,7 @@ from simulate.fitting.model import Fits, Model, Status
 
 # A block whose fits would hold more numbers than this is fitted in pieces.
 _PIECE_NUMBERS = 8_000_000
+_COPIES_OF_CROSS = 100
 # Below these degrees of freedom, the data say nothing about the estimate's variance.
 _NO_INFORMATION = 0.01
 
@@ -31,7 +32,9 @@ def fit(cohorts: Cohorts, model: Model) -> Fits:
     size = working_numbers(
         model, cohorts.people, cohorts.visits, own_visits=own_visits, dropout=cohorts.seen is not None
     )
-    step = max(1, _PIECE_NUMBERS // max(size, 1))
+    # Each start of the search holds Q's derivatives, in several forms.
+    size += _COPIES_OF_CROSS * (len(model.mean.columns) + 1) ** 2 * (5 if _scant(cohorts, model) else 1)
+    step = max(1, _PIECE_NUMBERS // size)
     # Degenerate cohorts and wild trial points give NaN or infinity, which the status accounts for.
     with np.errstate(all="ignore"):
         pieces = [_fit_piece(cohorts.take(slice(i, i + step)), model) for i in range(0, len(cohorts), step)]
@@ -155,10 +158,17 @@ def _fit_piece(cohorts: Cohorts, model: Model) -> Fits:
     effects, covariance = coefficients @ model.mean.contrast.T, tested @ spread @ tested.T
     errors = np.sqrt(np.vecdot(origins.basis @ spread, origins.basis))
     coefficients[~plain.kept], errors[~plain.kept] = np.nan, np.nan
-    sound = np.isfinite(found.deviance) & np.all(covariance.diagonal(0, 1, 2) > 0, axis=1)
-    broken = (found.status <= Status.BOUNDARY) & ~sound
-    status = np.select([~analysable, broken], [Status.UNANALYSABLE, Status.FAILED], found.status)
+    # A sandwich, or a correction for a small sample, can leave no variance or no degrees of freedom.
+    testable = np.all(covariance.diagonal(0, 1, 2) > 0, axis=1) & (df > 0)
     joint = len(tested) > 1
+    if joint:
+        testable &= (joint_df > 0) & (joint_scale > 0)
+    failed = (found.status == Status.FAILED) | ~np.isfinite(found.deviance)
+    status = np.select(
+        [~analysable, failed, ~testable],
+        [Status.UNANALYSABLE, Status.FAILED, Status.UNANALYSABLE],
+        found.status,
+    )
     return Fits(
         coefficients,
         errors,

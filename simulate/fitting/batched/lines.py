@@ -17,12 +17,11 @@ import numpy as np
 from planner.arrays import Floats, Ints
 from planner.study.mean_model import Column, MeanModel, When
 from simulate.cohorts.data import Cohorts
+from simulate.fitting.batched.products import inner
 
 # Columns that are no lines are written out in tiles of so many numbers, which stay in the processor's cache.
 _TILE_NUMBERS = 250_000
 _FEWEST_PEOPLE = 256
-# The multiplications in a matrix product that BLAS takes for small.
-_SMALL_PRODUCT = 1_000_000
 
 
 class Line(NamedTuple):
@@ -87,7 +86,8 @@ def time_sums(values: Floats, elapsed: Floats, powers: int) -> Floats:
     if elapsed.ndim > 1:
         return np.stack(np.broadcast_arrays(*(np.sum(values * elapsed**p, axis=-2) for p in range(powers))))
     sums = np.empty((powers, *values.shape[:-2], values.shape[-1]))
-    np.matmul(np.vander(elapsed, powers, increasing=True).T, values, out=np.moveaxis(sums, 0, -2))
+    out = sums.transpose(*range(1, values.ndim - 1), 0, -1)
+    np.matmul(elapsed ** np.arange(powers)[:, None], values, out=out)
     return sums
 
 
@@ -133,31 +133,6 @@ def _tiles(cohorts: Cohorts, columns: list[Column]) -> Iterator[tuple[slice, sli
                 if seen is not None:
                     data *= seen.astype(float)
             yield some, who, elapsed, data
-
-
-def row_products(first: Floats, second: Floats) -> Floats:
-    """first @ second.mT for a few long rows: (..., rows, length) twice -> (..., rows, rows).
-
-    BLAS is several times quicker on these if it takes them for small and not symmetric.
-    """
-    pairs = first.shape[-2] * second.shape[-2]
-    if pairs == 1 or pairs > _SMALL_PRODUCT // 500:
-        return first @ second.mT
-    if first is second:
-        return np.concatenate(
-            [row_products(part, second) for part in (first[..., :1, :], first[..., 1:, :])], -2
-        )
-    step = _SMALL_PRODUCT // pairs
-    total = first[..., :step] @ second[..., :step].mT
-    for start in range(step, first.shape[-1], step):
-        total += first[..., start : start + step] @ second[..., start : start + step].mT
-    return total
-
-
-def inner(first: Floats, second: Floats) -> Floats:
-    """Sums of products over people: (rows, cohorts, people) twice -> (cohorts, rows, rows)."""
-    left = first.swapaxes(0, 1)
-    return row_products(left, left if second is first else second.swapaxes(0, 1))
 
 
 def _own_lines(cohorts: Cohorts, columns: list[Column], times: Times) -> tuple[Floats, Floats, Floats]:

@@ -9,12 +9,17 @@ from typing import Self
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.arrays import Bools, Floats
 from planner.study.mean_model import LEVEL, MeanModel, When
 from simulate.cohorts.data import Cohorts
 
-# A variable is moved only if it lies this many of its standard deviations from 0, which spares most a copy.
-_FAR = 8
+# Values are moved only if they lie this many of their standard deviations from 0, which spares most a copy.
+_FAR = 10.0
+
+
+def _far(values: Floats) -> Bools:
+    """Along the last axis."""
+    return values.sum(axis=-1) ** 2 / values.shape[-1] > np.vecdot(values, values) * (1 - _FAR**-2)
 
 
 @lru_cache(maxsize=64)
@@ -68,11 +73,13 @@ class Origins:
         recipes = _from_constants(
             mean, cohorts.visits, staggered=cohorts.entry is not None, from_zero=from_zero
         )
-        first = 0 if cohorts.seen is None else cohorts.seen[:, :, 0].argmax(axis=1)
-        outcome = cohorts.outcome[np.arange(len(cohorts)), first, 0] * np.isfinite(recipes[-1, 0])
+        outcome = np.zeros(len(cohorts))
+        sample = cohorts.outcome[0].ravel() if cohorts.seen is None else cohorts.outcome[0][cohorts.seen[0]]
+        if np.isfinite(recipes[-1, 0]) and _far(sample):
+            first = 0 if cohorts.seen is None else cohorts.seen[:, :, 0].argmax(axis=1)
+            outcome = cohorts.outcome[np.arange(len(cohorts)), first, 0]
 
-        sample = cohorts.values[0, :, 0]
-        values = sample[:, 0] * (np.abs(sample[:, 0]) > _FAR * sample.std(axis=1))
+        values = cohorts.values[0, :, 0, 0] * _far(cohorts.values[0, :, 0])
         owned = [(j, v) for j, (v, _) in enumerate(mean.columns) if v is not None and values[v]]
         values[[v for j, v in owned if np.isnan(recipes[j, 0])]] = 0
         basis = np.eye(len(mean.columns))
@@ -82,9 +89,8 @@ class Origins:
 
     def moved(self, cohorts: Cohorts) -> Cohorts:
         """The cohorts from these origins, with an outcome of 0 wherever none was measured."""
-        outcome = cohorts.outcome - self.outcome[:, None, None]
-        if cohorts.seen is not None:
-            outcome *= cohorts.seen
+        outcome = cohorts.outcome - self.outcome[:, None, None] if self.outcome.any() else cohorts.outcome
+        outcome = outcome if cohorts.seen is None else outcome * cohorts.seen
         values = cohorts.values - self.values[:, None, None] if self.values.any() else cohorts.values
         return replace(cohorts, values=values, outcome=outcome)
 

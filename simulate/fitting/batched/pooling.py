@@ -66,13 +66,6 @@ class Cells:
         cohort, cell = np.nonzero(sizes)
         return cls(order, edges[:-1][sizes.ravel() > 0], cohort, cell, sizes.astype(float))
 
-    def sums(self, values: Floats) -> Floats:
-        """(cohorts, people) -> (cohorts, cells)."""
-        flat = values.ravel() if self.order is None else values.ravel()[self.order]
-        sums = np.zeros(self.sizes.shape)
-        sums[self.cohort, self.cell] = np.add.reduceat(flat, self.starts)
-        return sums
-
     def cross_products(self, values: Floats) -> Floats:
         """(cohorts, width, people) -> (cohorts, cells, width, width)."""
         width = values.shape[1]

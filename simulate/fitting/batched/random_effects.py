@@ -17,8 +17,9 @@ from planner.study.mean_model import MeanModel
 from simulate.cohorts.data import Cohorts
 from simulate.fitting.batched.expansion import Expansion, ExpansionInFull
 from simulate.fitting.batched.likelihood import ALL, Likelihood, Terms, Which
-from simulate.fitting.batched.lines import Lines, Times, inner, reduce
+from simulate.fitting.batched.lines import Lines, Times, reduce
 from simulate.fitting.batched.pooling import Cells, patterns
+from simulate.fitting.batched.products import inner, pair_places
 from simulate.fitting.batched.scores import scores
 from simulate.fitting.batched.series import Series, polynomials, second_terms
 from simulate.fitting.batched.weighing import Crowd
@@ -26,6 +27,8 @@ from simulate.fitting.batched.weighing import Crowd
 LARGEST = 18.0
 # People whose scores are found at a time: few enough to stay in the processor's cache.
 _TILE_PEOPLE = 12_000
+# The most products that the cells of a block may hold.
+_MOST_POOLED = 16_000_000
 # Entries of C below this count as 0, and those above its reciprocal as infinite.
 NEGLIGIBLE = 2e-3
 # Each of Δ₀₀, Δ₀₁, Δ₁₁ is c'Sc/2 for c = (C₀₀, C₁₀, C₁₁) and one of these S.
@@ -106,7 +109,12 @@ class RandomEffects(Likelihood):
         else:
             table, kind = patterns(cohorts)
             count = len(table)
-        return (kind, count) if 2 * count < cohorts.people else None
+        pairs = (self.effects * len(self.mean.columns)) ** 2 // 2
+        return (
+            (kind, count)
+            if 2 * count < cohorts.people and len(cohorts) * count * pairs < _MOST_POOLED
+            else None
+        )
 
     @cached_property
     def crowd(self) -> Crowd:
@@ -132,9 +140,9 @@ class RandomEffects(Likelihood):
         residual = np.einsum(
             "cw,ews->ces", contrast, lines.places[..., None] == np.arange(len(lines.summaries))
         )
-        own = (residual @ self.totals[:, 3].take(self.crowd.pair, axis=1) @ residual.mT).reshape(
-            -1, 4
-        ).T / det
+        own = (
+            residual @ self.totals[:, 3].take(pair_places(len(lines.summaries)), axis=1) @ residual.mT
+        ).reshape(-1, 4).T / det
         # With no third visit, suppose that half of the slopes' scatter is noise.
         noise = np.where(lines.spare > 0, within, own[3] * det / g00 / 2)
         noise = np.where(noise > 0, noise, variance / 2)

@@ -9,14 +9,21 @@ so each sum is those products weighed by a monomial in M. People who share G sha
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
-from planner.arrays import Floats, Ints
+from planner.arrays import Floats
 from simulate.fitting.batched.likelihood import Which
-from simulate.fitting.batched.lines import Lines, inner, row_products
+from simulate.fitting.batched.lines import Lines
 from simulate.fitting.batched.pooling import Cells
+from simulate.fitting.batched.products import (
+    inner,
+    own_products,
+    placing,
+    pooled_products,
+    row_products,
+    triangle,
+)
 from simulate.fitting.batched.series import Polynomials, Series
 
 # Cohorts are taken a few at a time, so that the arrays over their people stay in the processor's cache.
@@ -24,8 +31,6 @@ _TILE_NUMBERS = 100_000
 # Products of longer summaries, or of more people, are formed afresh at each step and not stored.
 _LONGEST_STORED = 14
 _MOST_STORED = 12_000_000
-# A matrix product for each cell is quicker than multiplying rows once it spares this many multiplications.
-_WORTH_A_CALL = 3_000
 
 
 def ratios(delta: Floats, effects: int) -> Floats:
@@ -40,36 +45,6 @@ def ratios(delta: Floats, effects: int) -> Floats:
     return linear[:, : 2 * effects, : 3 * effects - 1]
 
 
-def _products(summaries: Floats) -> Floats:
-    """Of each pair of rows, in the order of a lower triangle: (length, ...) -> (pairs, ...)."""
-    length = len(summaries)
-    products = np.empty((length * (length + 1) // 2, *summaries.shape[1:]))
-    for i, row in enumerate(summaries):
-        np.multiply(row, summaries[: i + 1], out=products[i * (i + 1) // 2 :][: i + 1])
-    return products
-
-
-def _pooled_products(summaries: Floats, cells: Cells) -> Floats:
-    """(length, cohorts, people) -> (cohorts, pairs, cells)."""
-    rows, columns = np.tril_indices(len(summaries))
-    if cells.sizes.shape[1] == 1:
-        return inner(summaries, summaries)[:, rows, columns, None]
-    flat = summaries.reshape(len(summaries), -1)
-    flat = flat if cells.order is None else flat.take(cells.order, axis=1)
-    pooled = np.zeros((len(cells.sizes), len(rows), cells.sizes.shape[1]))
-    if len(rows) * flat.shape[1] > _WORTH_A_CALL * len(cells.starts):
-        runs = np.split(flat, cells.starts[1:], axis=1)
-        pooled[cells.cohort, :, cells.cell] = np.array([row_products(run, run) for run in runs])[
-            :, rows, columns
-        ]
-        return pooled
-    for pair, (i, j) in enumerate(zip(rows, columns, strict=True)):
-        pooled[cells.cohort, pair, cells.cell] = np.add.reduceat(
-            flat[i] * flat[j] if j else flat[i], cells.starts
-        )
-    return pooled
-
-
 class Crowd:
     """The people of a block, one by one or in ``cells`` that share G.
 
@@ -79,6 +54,7 @@ class Crowd:
 
     def __init__(self, lines: Lines, cells: Cells | None) -> None:
         self.lines, self.effects = lines, len(lines.places)
+        self._placing = placing(tuple(map(tuple, lines.places.tolist())))
         length, cohorts, people = lines.summaries.shape
         self.products: Floats | None = None
         self.sizes = lines.summaries[0] if cells is None else cells.sizes
@@ -88,19 +64,20 @@ class Crowd:
             for i, values in enumerate(lines.geometry, 1):
                 self.geometry[:, i] = values
             if length <= _LONGEST_STORED and lines.summaries.size * length <= 2 * _MOST_STORED:
-                self.products = _products(lines.summaries).swapaxes(0, 1)
+                self.products = own_products(lines.summaries)
         else:
             member = (cells.starts if cells.order is None else cells.order[cells.starts]) % people
             for i, values in enumerate(lines.geometry, 1):
                 own = np.broadcast_to(values, (cohorts, people))
                 self.geometry[cells.cohort, i, cells.cell] = own[cells.cohort, member]
-            self.products = _pooled_products(lines.summaries, cells)
+            self.products = pooled_products(lines.summaries, cells)
 
     def tiles(
         self, delta: Floats, which: Which, series: Polynomials
     ) -> Iterator[tuple[Which, Floats, Floats]]:
-        """For a few of the cohorts ``which`` at a time: which they are, Σ log|V|,
-        and each cell's monomials, shape (cohorts, monomials, cells).
+        """A few of the cohorts ``which`` at a time, with their Σ log|V| and each cell's monomials.
+
+        The monomials have shape (cohorts, monomials, cells), and are overwritten by the next.
         """
         linear, entries = ratios(delta, self.effects), 2 * self.effects - 1
         rows, cells = 1 + entries + len(series.steps), self.sizes.shape[1]
@@ -125,34 +102,15 @@ class Crowd:
         if self.products is not None:
             return row_products(weights, self.products[which])
         summaries = self.lines.summaries[:, which]
-        rows, columns = np.tril_indices(len(summaries))
+        rows, columns = triangle(len(summaries))
         sums = [inner(summaries * weight, summaries)[:, rows, columns] for weight in weights.swapaxes(0, 1)]
         return np.stack(sums, axis=1)
 
-    @cached_property
-    def pair(self) -> Ints:
-        """The place among the products of each pair of summaries; shape (length, length)."""
-        order = np.arange(len(self.lines.summaries))
-        high = np.maximum.outer(order, order)
-        return high * (high + 1) // 2 + np.minimum.outer(order, order)
-
-    @cached_property
-    def _sources(self) -> tuple[Ints, Floats]:
-        """Where each BₐᵢB_bⱼ lies among (entries, pairs), and whether it is not 0; (effects², width²)."""
-        places, effect = self.lines.places, np.arange(self.effects)
-        first, second = places[:, None, :, None], places[None, :, None, :]
-        entry = np.add.outer(effect, effect)[:, :, None, None]
-        source = entry * (self.pair.max() + 1) + self.pair[first, second]
-        real = (first >= 0) & (second >= 0)
-        return source.reshape(self.effects**2, -1), real.reshape(self.effects**2, -1).astype(float)
-
     def between(self, moments: Floats) -> Floats:
         """Σ B'NB, from the moments of N's entries: (..., entries, pairs) -> (..., width, width)."""
-        sources, real = self._sources
-        flat, width = moments.reshape(-1, moments.shape[-2] * moments.shape[-1]), self.lines.places.shape[1]
-        return np.einsum("cek,ek->ck", flat.take(sources, axis=1), real).reshape(
-            *moments.shape[:-2], width, width
-        )
+        width = self.lines.places.shape[1]
+        flat = self._placing(moments.reshape(-1, moments.shape[-2] * moments.shape[-1]))
+        return flat.reshape(*moments.shape[:-2], width, width)
 
     def series(self, moments: Floats, log_det: Floats, which: Which, of: Polynomials) -> Series:
         """From the moments of the monomials, and Σ log|V|."""

@@ -9,7 +9,7 @@ from exported_cases import ADJUSTED, BINARY, CHANGING, CLUSTERS, CONTINUOUS, JOI
 from planner.study.mean_model import ENTRY_AGE, LEVEL, SLOPE, Column, MeanModel, Variable
 from simulate.cohorts.generator import draw_block
 from simulate.fitting import Model, Status, batched
-from simulate.fitting.batched import clusters, lines, weighing
+from simulate.fitting.batched import clusters, lines, products, weighing
 from simulate.fitting.batched.engine import build
 from simulate.fitting.batched.likelihood import ALL
 from simulate.fitting.batched.newton import minimise
@@ -123,8 +123,12 @@ def test_the_kernel_is_its_equation(structure, name, cramped, monkeypatch):
         monkeypatch.setattr(lines, "_FEWEST_PEOPLE", 7)
         monkeypatch.setattr(clusters, "_TILE_CLUSTERS", 4)
         monkeypatch.setattr(clusters, "_ROW_COST", 1)
-        for limit in ("_TILE_NUMBERS", "_LONGEST_STORED", "_WORTH_A_CALL"):
-            monkeypatch.setattr(weighing, limit, 1)
+        monkeypatch.setattr(weighing, "_TILE_NUMBERS", 1)
+        monkeypatch.setattr(weighing, "_LONGEST_STORED", 1)
+        monkeypatch.setattr(weighing, "placing", products.placing.__wrapped__)
+        monkeypatch.setattr(products, "_SMALL_PRODUCT", 1000)
+        for limit in ("_SHORTEST_CUT", "_WORTH_A_CALL", "_LARGEST_PLACING"):
+            monkeypatch.setattr(products, limit, 1)
     cohorts, model = drawn(study(structure, *MODELS[name]), 3)
     objective, x = objective_of(cohorts, model)
     likelihood, x = objective.likelihood, x[[2, 0]] + 0.1
