@@ -23,7 +23,7 @@ from simulate.experiments import stress as stress_table
 from simulate.experiments.sample_size_search import search
 from simulate.fitting import ENGINES
 from simulate.judging import cross_check as cross_checking
-from simulate.judging.precision import Within
+from simulate.judging.precision import Within, longest_count
 from simulate.running import runner
 from simulate.running.execution import Execution, open_execution
 from simulate.running.feasibility import check_simulable
@@ -71,7 +71,7 @@ def simulate(
     engine
         "batched", or "statsmodels", which is thousands of times slower.
     cross_check
-        How many replicates to fit with both engines. By default 2, unless the cohort is large.
+        How many replicates to fit with both engines. By default up to 2, as a few seconds allow.
     scheduler
         The address of a Dask scheduler, or a Dask client, to run on in place of local processes.
     checkpoint
@@ -128,10 +128,11 @@ def simulating(
     """`simulate`, for a caller who has yet to deliver the result: its checkpoint lasts till then."""
     checked_study(study)
     check_progress(progress)
+    counted, seed = setting(study, "replicates", replicates), setting(study, "seed", seed)
+    most = MAX_REPLICATES if precision is not None and replicates is None else counted
     if precision is not None:
         precision = checked("precision", precision, PRECISION)
-        replicates = MAX_REPLICATES if replicates is None else replicates
-    replicates, seed = setting(study, "replicates", replicates), setting(study, "seed", seed)
+        counted = min(counted, longest_count(precision))
     engine = checked("engine", engine, Choice(tuple(ENGINES)))
     if cross_check is not None:
         cross_check = checked("cross_check", cross_check, Whole(0, MAX_REPLICATES))
@@ -145,14 +146,15 @@ def simulating(
     with open_execution(workers, scheduler) as execution:
         store = None
         if engine != "batched" or checkpoint is not None:
-            unimportant = dict.fromkeys(["simulation.replicates", "simulation.seed", "simulation.tolerance"])
-            identity = {"study": plan.study.replace(unimportant).to_dict(), "engine": engine}
+            identity = {"study": plan.study.to_dict(), "engine": engine}
             store = open_checkpoint(checkpoint, identity, seed, "replicates", progress)
         seed = store.seed if store else draw_seed() if seed is None else seed
-        result = _main_run(plan, replicates, precision, seed, engine, execution, store, progress)
+        result = _main_run(plan, most, precision, seed, engine, execution, store, progress)
         if not result.partial:
             try:
-                for name, part in _checks(result.run, cross_check, stress, compare, execution, progress):
+                refitted = _cross_check(result.run, cross_check, execution, progress)
+                result = replace(result, cross_check=refitted)
+                for name, part in _tables(result, counted, stress, compare, execution, progress):
                     result = replace(result, **{name: part})
             except KeyboardInterrupt:
                 result = replace(result, interrupted=True)
@@ -201,25 +203,34 @@ def _main_run(
     return SimulationResult(plan=plan, run=run, interrupted=interrupted, precision=precision)
 
 
-def _checks(
-    run: runner.Run,
-    refits: int | None,
+def _cross_check(
+    run: runner.Run, refits: int | None, execution: Execution, progress: ProgressOption
+) -> cross_checking.CrossCheck:
+    # A caller's own function counts replicates, and is not told of a few refits.
+    with reporting(None if progress is None else False, unit="refits", label="Cross-check") as tell:
+        return cross_checking.cross_check(run, refits, execution=execution, progress=tell)
+
+
+def _tables(
+    result: SimulationResult,
+    counted: int,
     stress: bool,
     compare: bool,
     execution: Execution,
     progress: ProgressOption,
 ) -> Iterator[tuple[str, Any]]:
-    """The parts of the result that follow the run, each under its name as soon as it is ready."""
-    options: dict[str, Any] = {"replicates": len(run), "execution": execution}
-    # A caller's own function counts replicates, and is not told of a few refits.
-    with reporting(None if progress is None else False, unit="refits", label="Cross-check") as tell:
-        yield "cross_check", cross_checking.cross_check(run, refits, execution=execution, progress=tell)
+    """The tables that follow the run, each under its name as soon as it is ready.
+
+    ``counted`` is the replicates of a row whose power is counted.
+    """
+    options: dict[str, Any] = {"replicates": counted, "seed": result.seed, "execution": execution}
     if stress:
+        planned = result.run if result.engine == "batched" else None
         with reporting(progress, label="Stress table") as tell:
-            yield "stress", stress_table.stress(run.study, seed=run.seed, progress=tell, **options)
+            yield "stress", stress_table.stress(result.study, planned=planned, progress=tell, **options)
     if compare:
         with reporting(progress, label="Other analyses") as tell:
-            yield "comparison", other_analyses.compare(run.study, seed=run.seed, progress=tell, **options)
+            yield "comparison", other_analyses.compare(result.study, progress=tell, **options)
 
 
 def sample_size_by_simulation(
@@ -236,6 +247,6 @@ def sample_size_by_simulation(
     execution = Execution(workers)
     with reporting(progress, label="Search") as tell:
         found = search(study, replicates=replicates, seed=seed, execution=execution, progress=tell)
-    parts = dict(_checks(found.run, None, False, False, execution, progress))
+    refitted = _cross_check(found.run, None, execution, progress)
     plan = solvers.power(found.run.study)
-    return SimulationResult(plan=plan, run=found.run, search=found, **parts)
+    return SimulationResult(plan=plan, run=found.run, search=found, cross_check=refitted)

@@ -52,7 +52,7 @@ def simulate(
     ] = "batched",
     cross_check: Annotated[
         int | None,
-        typer.Option(metavar="K", help="Refit the first K replicates with statsmodels. By default 2."),
+        typer.Option(metavar="K", help="Refit K replicates with the other engine. By default up to 2."),
     ] = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,

@@ -11,6 +11,7 @@ from longplan.wording.names import name_of_test
 from longplan.wording.numbers import MISSING, count, fixed, number, percent
 from planner.study.study import Study
 from simulate.experiments.simulated_plan import SimulatedPlan
+from simulate.judging.cross_check import computed_by
 from simulate.judging.measures import Measure
 
 _PREDICTIONS = (
@@ -89,6 +90,7 @@ def run_facts(result: SimulatedPlan) -> Iterator[tuple[str, str]]:
     yield "Simulation", f"{count(result.replicates, 'cohort')}, seed {result.seed}, {result.engine} engine"
     counts = (result.boundary, result.failed, result.unanalysable)
     yield "Fits", "{} on a boundary, {} failed, {} unanalysable".format(*map(count, counts))
+    yield "Programs", computed_by(result.run, result.cross_check)
     if result.engine == "batched" or result.cross_check.replicates:
         yield "Cross-check", result.cross_check.sentence
 

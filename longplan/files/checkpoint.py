@@ -9,6 +9,7 @@ import json
 import os
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,14 @@ from simulate.cohorts.seeds import draw_seed
 FORMAT = "longplan checkpoint"
 # Raise this, and go on reading the older files, if the layout or the random stream ever changes.
 FORMAT_VERSION = 1
+# What no replicate depends on, once the design is settled. A run can be reworded, retargeted and extended.
+_INCIDENTAL = {
+    "title": None,
+    "labels": None,
+    "cost": None,
+    "analysis": ("power", "method", "width"),
+    "simulation": ("replicates", "seed", "tolerance"),
+}
 _OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
 
 
@@ -39,10 +48,34 @@ def _unpack(value: dict[str, Any]) -> Any:
     return np.frombuffer(base64.b64decode(value["$array"]), value["dtype"]).reshape(value["shape"])
 
 
-def default_path(identity: Mapping[str, Any], seed: int | None) -> Path:
-    """A name in the current folder that the same command finds again, and that another's does not share."""
+def _essential(identity: Mapping[str, Any]) -> dict[str, Any]:
+    """The identity as JSON holds it, and any study in it without what is `_INCIDENTAL`."""
+    essential: dict[str, Any] = json.loads(json.dumps(dict(identity)))
+    study = essential.get("study", {})
+    for name in _INCIDENTAL.keys() & study.keys():
+        table, keys = study.pop(name), _INCIDENTAL[name]
+        if keys and (rest := {key: value for key, value in table.items() if key not in keys}):
+            study[name] = rest
+    return essential
+
+
+def _named_after(identity: Mapping[str, Any], seed: int | None) -> Path:
     digest = zlib.crc32(json.dumps([identity, seed], sort_keys=True).encode())
     return Path(f"longplan-{digest:08x}.checkpoint")
+
+
+def default_path(identity: Mapping[str, Any], seed: int | None) -> Path:
+    """A name in the current folder that the same command finds again, and that another's does not share.
+
+    A file of this run may be named after incidental keys too, as the first release named them.
+    """
+    essential = _essential(identity)
+    for path in sorted(Path().glob("longplan-????????.checkpoint")):
+        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError), path.open("rb") as file:
+            found = json.loads(file.readline())["identity"]
+            if _essential(found) == essential and path == _named_after(found, seed):
+                return path
+    return _named_after(essential, seed)
 
 
 class Checkpoint:
@@ -71,7 +104,7 @@ class Checkpoint:
             raise InputError(f"checkpoint = {path!r} is not allowed: it must be a file's name.", "checkpoint")
         self.path = Path(path).expanduser()
         self.done: dict[int, Any] = {}
-        wanted = json.loads(json.dumps(dict(identity)))
+        wanted = _essential(identity)
         check_writable(path, overwrite=True)
         try:
             header = self._read_header()
@@ -111,10 +144,10 @@ class Checkpoint:
             header = json.loads(line)
             if header["version"] != FORMAT_VERSION:
                 raise self._refusal(f"is in a format that this version of longplan cannot read. {remedy}")
-            found, found_seed = dict(header["identity"]), int(header["seed"])
+            found, found_seed = _essential(header["identity"]), int(header["seed"])
         except InputError:
             raise
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, AttributeError):
             raise self._refusal(f"is damaged. {remedy}") from None
         if wanted.keys() - found.keys():
             raise self._refusal(f"belongs to another command. {remedy}")

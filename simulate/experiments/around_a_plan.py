@@ -1,23 +1,23 @@
 """The smaller simulations that stand around a plan's own: at other sizes, and under departures."""
 
-from planner.errors import InputError
 from planner.questions.curves import largest_size
 from planner.questions.plan import Plan
-from planner.questions.sizing import fewest_participants
 from planner.study.study import Study
 from simulate.experiments.departures import scenarios
 from simulate.experiments.power_curve import Point
+from simulate.experiments.sizes import Sizes
 from simulate.experiments.stress import StressTable, stress
-from simulate.judging.measures import measure
+from simulate.judging.precision import InPlaceOf
+from simulate.judging.smoothing import FEWEST_REPLICATES as FEWEST_SMOOTHED
 from simulate.running.execution import Execution, Progress
-from simulate.running.feasibility import check_simulable
 from simulate.running.series import RunSeries
 
 # Places on the axis of N, as shares of its length. One this close to the plan's own N is left out.
 PLACES = (0.15, 0.3, 0.45, 0.625, 0.8, 0.95)
 CROWDED = 0.06
-# A side run has this many replicates, which give a power to about a point, unless they would hold more than
-# so many measurements. About twenty are made, so at a twentieth each they cost what the main run does.
+# A counted side run has this many replicates, which give a power to about a point, unless they would hold
+# more than so many measurements. About twenty are made, so at a twentieth each they cost what the main run
+# does. One that is smoothed is sharper, and ends sooner.
 USUAL_REPLICATES = 2_000
 # An unstructured fit is slow however few the people.
 UNSTRUCTURED_REPLICATES = 500
@@ -33,26 +33,23 @@ def side_replicates(study: Study, replicates: int) -> int:
     It depends on the study alone, never on the clock, so that a seed always gives the same result.
     """
     measurements = study.required_n() * (study.required_repeats() + 1)
-    if study.fitted_structure in ("ar1", "dex") and study.analysis.fit != "known":
+    family, estimated = study.fitted_family, study.analysis.fit != "known"
+    if estimated and not (family.effects or family.unstructured):
         measurements += (study.required_repeats() + 1) ** 3 // 3  # What factorising the covariance is worth.
     affordable = int(max(MOST_MEASUREMENTS / measurements, SMALLEST_SHARE * replicates))
     if affordable < min(FEWEST_REPLICATES, replicates):
         return 0
     rounded = affordable - affordable % (100 if affordable >= 100 else 1)
-    unstructured = study.fitted_structure == "matrix" and study.analysis.fit != "known"
+    unstructured = estimated and family.unstructured
     return min(replicates, UNSTRUCTURED_REPLICATES if unstructured else USUAL_REPLICATES, rounded)
 
 
 def _other_sizes(plan: Plan) -> list[Study]:
-    top, studies = largest_size(plan), []
-    for n in sorted({round(float(f"{place * top:.2g}")) for place in PLACES}):
-        if abs(n - plan.n) > CROWDED * top and n >= fewest_participants(plan.asked, plan.repeats):
-            try:
-                check_simulable(study := plan.study.replace({"design.n": n}))
-            except InputError:
-                continue
-            studies.append(study)
-    return studies
+    top = largest_size(plan)
+    sizes = Sizes.simulable(plan.study, plan.n, top)
+    wanted = [round(float(f"{place * top:.2g}")) for place in PLACES]
+    allowed = sorted({sizes.nearest(n) for n in wanted if sizes.least <= n <= sizes.most})
+    return [plan.study.replace({"design.n": n}) for n in allowed if abs(n - plan.n) > CROWDED * top]
 
 
 class SideRuns:
@@ -72,8 +69,7 @@ class SideRuns:
     ) -> tuple[tuple[Point, ...], StressTable | None]:
         """Power at the other sizes, and the stress table. ``progress`` is told the part done of `total`."""
         series = RunSeries(execution, progress, expected=self.total)
-        runs = (series.run(study, count, seed) for study, count in self._sizes)
-        points = tuple(Point(run.study.required_n(), len(run), measure(run).power) for run in runs)
+        points = tuple(Point.of(series.run(study, n, seed, InPlaceOf(n))) for study, n in self._sizes)
         if not self._stress_replicates:
             return points, None
 
@@ -81,5 +77,10 @@ class SideRuns:
             progress(self._for_sizes + self._for_stress * done // expected, self.total)
 
         return points, stress(
-            self._study, replicates=self._stress_replicates, seed=seed, execution=execution, progress=tell
+            self._study,
+            replicates=self._stress_replicates,
+            seed=seed,
+            least=FEWEST_SMOOTHED,
+            execution=execution,
+            progress=tell,
         )

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from planner.errors import InputError
+from planner.study.covariance import STRUCTURES
 from planner.study.study import Study
 from simulate.running.feasibility import check_simulable
+from simulate.running.units import direction
 
 MISSED_VISITS = 0.1
 # As a share of the shortest time between visits.
 SCATTER = 0.25
 DROPOUT = 0.2
 HAZARD_RATIO = 2.0
-# In standard deviations of the outcome at baseline, for each standard deviation of age at entry.
+# In standard deviations of the outcome at baseline, for each standard deviation of age at entry, and for
+# each unit of an exposure's column, or each standard deviation of one that has no groups.
 COHORT_EFFECT = 0.1
 
 WITHIN, ROBUST = "cohort-effect-within", "wrong-covariance-robust"
@@ -71,38 +74,56 @@ def _visits(study: Study) -> Iterator[Scenario]:
 
 
 def _cohort_effect(study: Study) -> Iterator[Scenario]:
-    name, label = "cohort-effect", "Cohort effect in the exposed"
+    kind = study.exposure_kind
+    name, label = "cohort-effect", "Cohort effect " + ("in the exposed" if kind.grouped else "with exposure")
     if not study.entry.staggered:
         yield Scenario(name, label, left_out="Everyone enters at the same age.")
         return
     baseline = study.resolved_covariance.sigma(study.design.visit_times(study.required_repeats()))[0, 0]
-    size = _rounded(COHORT_EFFECT * math.sqrt(baseline) / study.entry.sd)
+    size = _rounded(COHORT_EFFECT * math.sqrt(baseline) / study.entry.sd / (kind.loading or 1))
     # Set against the effect, so that a bias shows as a loss and not as a gain of power.
-    against = -math.copysign(size, study.required_coefficient())
+    against = -direction(study) * size
     changes: dict[str, Any] = {} if study.simulation.cohort_effect else {"simulation.cohort_effect": against}
     yield Scenario(name, label, changes, "" if changes else ALREADY)
-    if study.effect.hypothesis == "ldd":
-        within = changes | {"effect.hypothesis": "ldd-within"}
+    if study.hypothesis.within_people:
+        within = changes | {"effect.hypothesis": study.hypothesis.within_people}
         yield Scenario(WITHIN, "Cohort effect, within people", within)
 
 
 def _wrong_covariance(study: Study) -> Iterator[Scenario]:
-    true, repeats = study.covariance.structure, study.required_repeats()
-    already = study.fitted_structure != true
+    analysis, true, repeats = study.analysis, study.covariance, study.required_repeats()
+    already = study.fitted_structure != true.structure
     # Compound symmetry is the usual mistake. Where it is true, RS and DEX contain it, and AR(1) does not.
-    wrong = study.fitted_structure if already else "ar1" if true == "cs" else "cs"
+    wrong = study.fitted_structure if already else "ar1" if true.effects == 1 else "cs"
     changes = {} if already else {"analysis.structure": wrong}
-    if study.analysis.fit == "known":
+    if analysis.fit == "known":
         changes["analysis.fit"] = "reml"
     left_out = ONE_VISIT if repeats == 0 else ""
-    if repeats == 1 and {true, wrong} <= {"cs", "ar1", "dex"}:
+    families = (type(true), STRUCTURES[wrong])
+    if repeats == 1 and not any(family.unstructured or family.effects > 1 for family in families):
         left_out = "With two visits, compound symmetry and a fading correlation are one model."
-    for error, name, label in [
-        ("model", "wrong-covariance", "Wrong covariance"),
-        ("robust", ROBUST, "Wrong covariance, robust SE"),
-    ]:
-        own = changes | ({} if study.analysis.standard_error == error else {"analysis.standard_error": error})
-        yield Scenario(name, label, own, left_out or ("" if own else ALREADY))
+    elif study.clusters and not STRUCTURES[wrong].effects:
+        left_out = "Each covariance that can be fitted within clusters contains the true one."
+    sandwich: dict[str, str] = (
+        {} if analysis.standard_error != "model" else {"analysis.standard_error": "robust"}
+    )
+    if analysis.test == "kenward-roger":
+        sandwich = {"analysis.standard_error": "cr2", "analysis.test": "t"}
+    by_model = {} if analysis.standard_error == "model" else {"analysis.standard_error": "model"}
+    own = changes | by_model
+    yield Scenario("wrong-covariance", "Wrong covariance", own, left_out or ("" if own else ALREADY))
+    if study.clusters:
+        left_out = (
+            left_out or "The robust standard error takes people as independent, which clusters are not."
+        )
+    own = changes | sandwich
+    yield Scenario(ROBUST, "Wrong covariance, robust SE", own, left_out or ("" if own else ALREADY))
+
+
+def _ignored_clusters(study: Study) -> Iterator[Scenario]:
+    if study.clusters:
+        left_out = "" if study.analysis.fits_clusters else ALREADY
+        yield Scenario("clusters-ignored", "Clusters ignored", {"analysis.clusters": "ignored"}, left_out)
 
 
 def _checked(study: Study, scenario: Scenario) -> Scenario:
@@ -117,5 +138,6 @@ def _checked(study: Study, scenario: Scenario) -> Scenario:
 
 def scenarios(study: Study) -> list[Scenario]:
     """The study as it stands, then each departure added to it alone."""
-    departures = [s for kind in (_errors, _visits, _cohort_effect, _wrong_covariance) for s in kind(study)]
+    kinds = (_errors, _visits, _cohort_effect, _wrong_covariance, _ignored_clusters)
+    departures = [scenario for kind in kinds for scenario in kind(study)]
     return [Scenario("planned", "As planned"), *(_checked(study, scenario) for scenario in departures)]

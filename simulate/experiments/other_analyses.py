@@ -5,18 +5,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from planner.arrays import Floats
 from planner.errors import InputError
 from planner.study.study import Study
 from simulate.cohorts.generator import block_size, draw_block
 from simulate.fitting import Model, Status, fit
-from simulate.fitting.significance import p_values
+from simulate.fitting.significance import effect_p_values, p_values
 from simulate.fitting.summary_analyses import ANALYSES, People
 from simulate.judging.measures import Measure, rejections
 from simulate.running.execution import Execution, Progress
 from simulate.running.feasibility import check_simulable
 from simulate.running.runner import block_memory
+from simulate.running.units import direction
 
 PLANNED = "planned"
 
@@ -37,24 +39,35 @@ class Compared:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The analyses that can test the study's hypothesis, the planned one first."""
+    """The analyses that can test the study's hypothesis, the planned one first; none if it is `left_out`."""
 
     study: Study
     replicates: int
     rows: tuple[Compared, ...]
 
     @property
+    def left_out(self) -> str:
+        return _against_comparing(self.study)
+
+    @property
     def notes(self) -> list[str]:
         study, departures = self.study, self.study.simulation
+        if self.left_out:
+            return [f"The other analyses are left out. {self.left_out}"]
         notes = []
         if not study.effect.diverging:
             notes.append(
                 "Two-stage slopes and successive differences are left out: they cannot see a constant "
                 "difference."
             )
+        elif study.effect.margin:
+            notes.append(
+                "ANCOVA, SLANC and SLAIN are left out: the margin is not on the scale of their estimates."
+            )
         elif _differ_at_baseline(study):
             notes.append(
-                "The groups differ at baseline. ANCOVA, SLANC and SLAIN assume that they do not, so they can "
+                "People differ at baseline by exposure. ANCOVA, SLANC and SLAIN assume that they do "
+                "not, so they can "
                 "report a difference in slopes where there is none."
             )
         else:
@@ -76,7 +89,8 @@ class Comparison:
         return notes
 
     def to_dict(self) -> dict[str, Any]:
-        return {"replicates": self.replicates, "rows": [r.to_dict() for r in self.rows], "notes": self.notes}
+        rows, left_out = [row.to_dict() for row in self.rows], self.left_out or None
+        return {"replicates": self.replicates, "rows": rows, "left_out": left_out, "notes": self.notes}
 
 
 def _differ_at_baseline(study: Study) -> bool:
@@ -86,11 +100,28 @@ def _differ_at_baseline(study: Study) -> bool:
 
 
 def _applicable(study: Study) -> list[str]:
-    return [name for name, analysis in ANALYSES.items() if study.effect.diverging or not analysis.slopes_only]
+    """Only an analysis that estimates the effect itself can test it against a margin."""
+    diverging, margin = study.effect.diverging, study.effect.margin
+    return [
+        name for name, analysis in ANALYSES.items() if (diverging if analysis.slopes_only else not margin)
+    ]
+
+
+def _against_comparing(study: Study) -> str:
+    """Why the other analyses have no meaning for this study; or ""."""
+    if study.exposure_kind.changing:
+        return "Each gives a person one exposure, and here it changes between visits."
+    if study.clusters:
+        return "Each takes people as independent, and here they lie within clusters."
+    if study.hypothesis.takes_contrast:
+        return f"None of them tests {study.hypothesis.words}."
+    if study.stated_coefficient is None:
+        return "They are compared by their power, and this study states no effect."
+    return "" if _applicable(study) else "The margin is not on the scale of their estimates."
 
 
 def check_comparable(study: Study) -> None:
-    """Raise `InputError` unless the other analyses can be run."""
+    """Raise `InputError` unless the study can be simulated, and has visits to summarise."""
     check_simulable(study)
     if study.required_repeats() == 0:
         raise InputError(
@@ -103,13 +134,19 @@ def check_comparable(study: Study) -> None:
 def _tested(study: Study, seed: int, block: int, *, null: bool) -> Floats:
     """Shape (1 + analyses, cohorts): whether the planned fit failed, then each analysis's p-value."""
     cohorts = draw_block(study, seed, block, null=null)
-    fits, people = fit(cohorts, Model.of(study)), People(cohorts, study.resolved_covariance)
-    tests = [
-        (fits.estimate, fits.se, fits.df),
-        *(ANALYSES[name].tests(people) for name in _applicable(study)),
+    fits, people = fit(cohorts, Model.of(study)), People(cohorts, study.resolved_covariance, study.variables)
+    margin, sides, side = study.effect.margin, study.analysis.sides, direction(study)
+    rows = [
+        fits.status == Status.FAILED,
+        effect_p_values(fits, study.effects(margin), sides=sides, direction=side),
     ]
-    test = partial(p_values, sides=study.analysis.sides, direction=study.required_coefficient())
-    return np.array([fits.status == Status.FAILED, *(test(*each) for each in tests)])
+    for name in _applicable(study):
+        estimate, se, df, f = ANALYSES[name].tests(people)
+        if (tested := fits.effects.shape[1]) > 1:
+            rows.append(special.fdtrc(tested, df, f))
+        else:
+            rows.append(p_values(estimate - margin, se, df, sides=sides, direction=side))
+    return np.array(rows)
 
 
 def _block(study: Study, seed: int, block: int) -> Floats:
@@ -126,6 +163,8 @@ def compare(
 ) -> Comparison:
     """Power on the cohorts of this seed's run, and type I error on the same cohorts less the effect."""
     check_comparable(study)
+    if _against_comparing(study):
+        return Comparison(study, 0, ())
     size = block_size(study)
     blocks = (execution or Execution()).map(
         partial(_block, study, seed),

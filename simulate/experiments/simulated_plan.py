@@ -93,6 +93,14 @@ class SimulatedPlan:
         return self.interrupted or self.run.partial
 
     @property
+    def fitted_by(self) -> dict[str, int] | None:
+        """In a run of the statsmodels engine, how many maxima ``MixedLM`` found, and how many longplan did."""
+        if self.run.by_mixed_lm is None:
+            return None
+        found = int((self.run.by_mixed_lm[self.run.usable] == 1).sum())
+        return {"MixedLM": found, "longplan": int(self.run.usable.sum()) - found}
+
+    @property
     def n_needed(self) -> int | None:
         """The N that would reach the target, if the study is underpowered or its prediction overstated."""
         remedy = self.assessment.remedy
@@ -128,8 +136,6 @@ class SimulatedPlan:
                 f"The run reached its limit of {self.replicates:,} replicates before the precision of "
                 f"± {self.precision:g} that was asked for."
             )
-        if self.cross_check.agrees is False:
-            yield self.cross_check.notes[0]
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
@@ -159,6 +165,8 @@ class SimulatedPlan:
             "replicates_needed": self.replicates_needed,
             "n_needed": self.n_needed,
         }
+        if self.fitted_by is not None:
+            answer["fitted_by"] = self.fitted_by
         further = {"search": self.search, "stress": self.stress, "comparison": self.comparison}
         answer |= {name: part.to_dict() for name, part in further.items() if part is not None}
         return answer | {"warnings": list(self.warnings), "notes": list(map(str, self.notes))}

@@ -11,7 +11,9 @@ from planner.study.study import Study
 from simulate.experiments.departures import ROBUST, Scenario, scenarios
 from simulate.fitting import Model, Status
 from simulate.fitting.batched.capacity import uses_random_effects
-from simulate.judging.measures import Z_95, Measure, measure
+from simulate.judging.measures import Z_95, Measure, Measures, measure
+from simulate.judging.precision import InPlaceOf
+from simulate.judging.smoothing import chances
 from simulate.judging.verdict import MOST_FAILED
 from simulate.running.execution import Execution, Progress
 from simulate.running.feasibility import check_simulable
@@ -26,32 +28,51 @@ WORK_IN_ANY_CASE = 12_000_000
 FEWEST_REPLICATES = 100
 # With fewer people in a group, the robust standard error is noticeably too small.
 FEW_FOR_ROBUST = 30
+# A smoothed row still has this many replicates by default, so that its counts are worth reading beside it.
+WORTH_COUNTING = 2_000
+_NOT_RUN = Measures(Measure(), Measure(), Measure(), Measure(), Measure(), Measure(), 0, 0, 0)
 
 
 @dataclass(frozen=True)
 class StressRow:
-    """One scenario. ``change`` is its power less the plan's. Measures are NaN where it was left out."""
+    """One scenario, which could have had ``allowed`` replicates. Measures are NaN where it was left out.
+
+    ``power`` and ``size`` are counts. ``change`` is the deciding power less the plan's.
+    """
 
     scenario: Scenario
+    allowed: int = 0
     replicates: int = 0
-    failed: int = 0
-    power: Measure = field(default_factory=Measure)
+    measures: Measures = _NOT_RUN
     change: Measure = field(default_factory=Measure)
-    size: Measure = field(default_factory=Measure)
+
+    @property
+    def failed(self) -> int:
+        return self.measures.failed
+
+    @property
+    def power(self) -> Measure:
+        return self.measures.power
+
+    @property
+    def size(self) -> Measure:
+        return self.measures.size
 
     def to_dict(self) -> dict[str, Any]:
-        counts = {
-            "left_out": self.scenario.left_out or None,
-            "replicates": self.replicates,
-            "failed": self.failed,
-        }
-        measures = {name: getattr(self, name).to_dict() for name in ("power", "change", "size")}
-        return vars(self.scenario) | counts | measures
+        found = self.measures.to_dict()
+        shown = ("failed", "power", "size", "smoothed_power", "smoothed_size", "interval_width")
+        own = {"left_out": self.scenario.left_out or None, "replicates": self.replicates}
+        return (
+            vars(self.scenario)
+            | own
+            | {name: found[name] for name in shown}
+            | {"change": self.change.to_dict()}
+        )
 
 
 @dataclass(frozen=True)
 class StressTable:
-    """The study as planned, then a row for each departure."""
+    """The study as planned, then a row for each departure, of at most ``replicates``."""
 
     study: Study
     replicates: int
@@ -66,21 +87,24 @@ class StressTable:
                     f"{row.scenario.label}: {row.failed:,} of {row.replicates:,} fits failed, so this row "
                     "may mislead."
                 )
-            elif 0 < row.replicates < self.replicates:
+            elif 0 < row.replicates == row.allowed < self.replicates:
                 notes.append(
                     f"{row.scenario.label}: {row.replicates:,} replicates only, as each is slow to fit."
                 )
         return notes + self._robust_caution()
 
     def _robust_caution(self) -> list[str]:
-        smaller = self.study.required_n() * self.study.design.smaller_share
-        if smaller >= FEW_FOR_ROBUST or not any(
-            r.replicates and r.scenario.name == ROBUST for r in self.rows
-        ):
+        study = self.study
+        smaller = study.required_n() * study.exposure_kind.smaller_share
+        shown = any(row.replicates and row.scenario.name == ROBUST for row in self.rows)
+        if smaller >= FEW_FOR_ROBUST or not shown or study.analysis.standard_error == "cr2":
             return []
+        needs = f"{FEW_FOR_ROBUST} people in each group. With about {smaller:.0f} in the smaller one"
+        if not study.exposure_kind.grouped:
+            needs = f"{2 * FEW_FOR_ROBUST} people or more. With fewer"
         return [
-            f"The robust standard error needs some {FEW_FOR_ROBUST} people in each group. With about "
-            f"{smaller:.0f} in the smaller one it tends to be too small, whatever covariance is fitted."
+            f"The robust standard error needs some {needs} it tends to be too small, whatever covariance is "
+            'fitted; analysis.standard_error = "cr2" does better.'
         ]
 
     def to_dict(self) -> dict[str, Any]:
@@ -99,7 +123,7 @@ def _work(study: Study) -> float:
     if model.known:
         return entries / 10
     # An unstructured covariance has many parameters, and a small cohort is fitted from several starts.
-    return entries * (visits if model.structure == "matrix" else 1) * (4 if n < 100 else 1)
+    return entries * (visits if model.family.unstructured else 1) * (4 if n < 100 else 1)
 
 
 def _affordable(variant: Study, planned: Study, replicates: int) -> int:
@@ -116,30 +140,24 @@ def _too_slow(scenario: Scenario) -> Scenario:
     return replace(scenario, left_out=f"It would be slow to fit. To run it alone, use {options}.")
 
 
-def _influence(run: Run, length: int) -> Floats:
-    """Each replicate's part in the error of the run's power, padded with zeros to ``length``."""
+def _influence(run: Run, measures: Measures, length: int) -> Floats:
+    """Each replicate's part in the error of the run's deciding power, padded with zeros to ``length``."""
     counted = np.flatnonzero(run.status != Status.FAILED)
-    rejects = run.p_value[counted] < run.study.analysis.alpha
+    smoothed = chances(run) if measures.smoothed else None
+    terms = (run.p_value < run.study.analysis.alpha if smoothed is None else smoothed)[counted]
     parts = np.zeros(length)
     if len(counted):
-        parts[counted] = (rejects - rejects.mean()) / len(counted)
+        parts[counted] = (terms - terms.mean()) / len(counted)
     return parts
 
 
 def power_change(run: Run, planned: Run) -> Measure:
     """The difference in power between two runs of one seed, whose replicates are correlated pair by pair."""
-    change = measure(run).power.estimate - measure(planned).power.estimate
-    length = max(len(run), len(planned))
-    if math.isnan(change):
+    own, plan, length = measure(run), measure(planned), max(len(run), len(planned))
+    if math.isnan(change := own.best_power.estimate - plan.best_power.estimate):
         return Measure()
-    mcse = float(np.linalg.norm(_influence(run, length) - _influence(planned, length)))
+    mcse = float(np.linalg.norm(_influence(run, own, length) - _influence(planned, plan, length)))
     return Measure(change, mcse, change - Z_95 * mcse, change + Z_95 * mcse)
-
-
-def _row(scenario: Scenario, run: Run, planned: Run) -> StressRow:
-    measures = measure(run)
-    change = Measure() if run is planned else power_change(run, planned)
-    return StressRow(scenario, len(run), measures.failed, measures.power, change, measures.size)
 
 
 def stress(
@@ -147,20 +165,29 @@ def stress(
     *,
     replicates: int,
     seed: int,
+    least: int = WORTH_COUNTING,
+    planned: Run | None = None,
     execution: Execution | None = None,
     progress: Progress | None = None,
 ) -> StressTable:
-    """Simulate a study, whose n is stated, as planned and under each departure in turn, all with one seed."""
+    """Simulate a study, whose n is stated, as planned and under each departure in turn, all with one seed.
+
+    A row whose power is counted has ``replicates``. One that is smoothed ends sooner, though not before the
+    ``least``. ``planned`` is the study's own run with this seed, if it has been made.
+    """
     check_simulable(study)
     plan, *departures = scenarios(study)
     variants = {s.name: study.replace(s.changes) for s in departures if not s.left_out}
     counts = {name: _affordable(variant, study, replicates) for name, variant in variants.items()}
-    series = RunSeries(execution, progress, expected=replicates + sum(counts.values()))
-    planned = series.run(study, replicates, seed)
-    rows = [_row(plan, planned, planned)]
+    series = RunSeries(execution, progress, expected=replicates * (planned is None) + sum(counts.values()))
+    needed = InPlaceOf(replicates, least)
+    if planned is None:
+        planned = series.run(study, replicates, seed, needed)
+    rows = [StressRow(plan, replicates, len(planned), measure(planned))]
     for scenario in departures:
         if count := counts.get(scenario.name):
-            rows.append(_row(scenario, series.run(variants[scenario.name], count, seed), planned))
+            run = series.run(variants[scenario.name], count, seed, needed)
+            rows.append(StressRow(scenario, count, len(run), measure(run), power_change(run, planned)))
         else:
             rows.append(StressRow(scenario if scenario.left_out else _too_slow(scenario)))
     return StressTable(study, replicates, tuple(rows))

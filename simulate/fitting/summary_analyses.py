@@ -1,4 +1,4 @@
-"""Analyses that reduce each person to one number, and compare the two groups' numbers by a t test.
+"""Analyses that reduce each person to one number, and regress those numbers on the exposure and covariates.
 
 ANCOVA, SLANC and SLAIN are those of Frison and Pocock (1992, 1997), with the covariate's coefficient
 estimated from the cohort. All use time since entry and whichever visits were made. They leave out people seen
@@ -14,18 +14,25 @@ import numpy as np
 
 from planner.arrays import Bools, Floats
 from planner.study.covariance import Covariance
+from planner.study.mean_model import Variable
 from simulate.cohorts.data import Cohorts
 
 # The most numbers in one stack of covariance matrices, which bounds the memory used.
 STACK_NUMBERS = 2_000_000
+# A column is redundant when those before it leave no more than this share of its sum of squares.
+REDUNDANT = 1e-12
 
 
 class Tests(NamedTuple):
-    """The exposed less the unexposed, each of shape (cohorts,). NaN where a cohort cannot be analysed."""
+    """The last tested effect, and for all of them together the F statistic against 0.
+
+    Each has shape (cohorts,), and is NaN where a cohort cannot be analysed.
+    """
 
     estimate: Floats
     se: Floats
     df: Floats
+    f: Floats
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
@@ -48,10 +55,14 @@ def _slope_weights(covariance: Covariance, elapsed: Floats, seen: Bools) -> Floa
 
 @dataclass(frozen=True)
 class People:
-    """The summaries of a block's people, each of shape (cohorts, people). ``covariance`` is the true one."""
+    """The summaries of a block's people, each of shape (cohorts, people).
+
+    ``covariance`` is the true one, and none of the ``variables`` changes between visits.
+    """
 
     cohorts: Cohorts
     covariance: Covariance
+    variables: tuple[Variable, ...]
 
     @cached_property
     def seen(self) -> Bools:
@@ -68,7 +79,7 @@ class People:
     @cached_property
     def followed(self) -> Floats:
         """1 for those seen after baseline, and 0 for the rest."""
-        return np.broadcast_to(self.count > 1, self.cohorts.exposed.shape).astype(float)
+        return np.broadcast_to(self.count > 1, self.baseline.shape).astype(float)
 
     @property
     def baseline(self) -> Floats:
@@ -112,34 +123,36 @@ class People:
         return weights[pattern].reshape(shape).mT
 
 
-def _compare_groups(
-    exposed: Bools, summary: Floats, weight: Floats, covariate: Floats | None = None
-) -> Tests:
-    """Weighted least squares of the summary on exposure and the covariate. A weight of 0 leaves one out."""
-    weights = np.array([~exposed * weight, exposed * weight])
+def _regress(people: People, summary: Floats, weight: Floats, *adjusted_for: Floats) -> Tests:
+    """Weighted least squares of the summary on the variables and the rest. A weight of 0 leaves one out.
 
-    def by_group(values: Floats) -> tuple[Floats, Floats]:
-        means = (weights * values).sum(2) / weights.sum(2)
-        return means[1] - means[0], values - np.where(exposed, means[1, :, None], means[0, :, None])
-
+    The columns are swept out of the cross-products in turn, the tested ones last, skipping any that is
+    redundant. Each sweep takes one column's share from the residual sum of squares.
+    """
+    order = np.argsort([variable.tested for variable in people.variables], kind="stable")
+    tested = sum(variable.tested for variable in people.variables)
+    data = np.stack([*adjusted_for, *np.moveaxis(people.cohorts.values[:, order, 0], 1, 0), summary], axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        estimate, residual = by_group(summary)
-        leverage = (1 / weights.sum(2)).sum(0)
-        df = np.count_nonzero(weight, axis=1) - 2.0
-        if covariate is not None:
-            imbalance, centred = by_group(covariate)
-            squares = (weight * centred**2).sum(1)
-            slope = (weight * centred * residual).sum(1) / squares
-            estimate, residual = estimate - slope * imbalance, residual - slope[:, None] * centred
-            leverage, df = leverage + imbalance**2 / squares, df - 1
-        se = np.sqrt(leverage * (weight * residual**2).sum(1) / df)
-    usable = (df > 0) & np.isfinite(estimate + se)
-    return Tests(*np.where(usable, [estimate, se, df], np.nan))
+        raw = np.einsum("cjp,cjp,cp->cj", data, data, weight)
+        data -= np.einsum("cjp,cp->cj", data, weight)[..., None] / weight.sum(1)[:, None, None]
+        cross = (data * weight[:, None]) @ data.mT
+        kept, explained = np.zeros((2, data.shape[1] - 1, len(data)))
+        for j in range(len(kept)):
+            row, pivot = cross[:, j].copy(), cross[:, j, j].copy()
+            kept[j] = pivot > REDUNDANT * raw[:, j]
+            share = np.where(kept[j, :, None], row / pivot[:, None], 0)
+            explained[j] = share[:, -1] * row[:, -1]
+            cross -= share[:, :, None] * row[:, None]
+        df = np.count_nonzero(weight, axis=1) - 1 - kept.sum(0)
+        variance = cross[:, -1, -1] / df
+        estimate, se, f = share[:, -1], np.sqrt(variance / pivot), explained[-tested:].mean(0) / variance
+    usable = (df > 0) & kept[-tested:].all(0) & np.isfinite(estimate + se)
+    return Tests(*np.where(usable, [estimate, se, df, f], np.nan))
 
 
 def two_stage(people: People) -> Tests:
     """Each person's least-squares slope, unweighted."""
-    return _compare_groups(people.cohorts.exposed, people.line[0], people.followed)
+    return _regress(people, people.line[0], people.followed)
 
 
 def successive_differences(people: People) -> Tests:
@@ -148,30 +161,30 @@ def successive_differences(people: People) -> Tests:
     The weights are those of the true covariance. The error is estimated from the spread of people's slopes.
     """
     slope, precision = people.slope_from_differences()
-    return _compare_groups(people.cohorts.exposed, slope, precision * people.followed)
+    return _regress(people, slope, precision * people.followed)
 
 
 def ancova(people: People) -> Tests:
     """The mean of the visits after baseline, adjusted for the baseline measurement."""
     later = _ratio(people.total - people.baseline, people.count - 1)
-    return _compare_groups(people.cohorts.exposed, later, people.followed, people.baseline)
+    return _regress(people, later, people.followed, people.baseline)
 
 
 def slanc(people: People) -> Tests:
     """The least-squares slope, adjusted for the baseline measurement."""
-    return _compare_groups(people.cohorts.exposed, people.line[0], people.followed, people.baseline)
+    return _regress(people, people.line[0], people.followed, people.baseline)
 
 
 def slain(people: People) -> Tests:
     """The least-squares slope, adjusted for the height of the person's fitted line at baseline."""
     intercept = people.total / people.count - people.line[0] * people.mean_time
-    return _compare_groups(people.cohorts.exposed, people.line[0], people.followed, intercept)
+    return _regress(people, people.line[0], people.followed, intercept)
 
 
 class SummaryAnalysis(NamedTuple):
     label: str
     tests: Callable[[People], Tests]
-    # Such an analysis is blind to a constant difference between the groups.
+    # Such an analysis estimates the effect on slopes itself, and is blind to a constant difference.
     slopes_only: bool = False
 
 

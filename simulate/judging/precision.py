@@ -3,13 +3,21 @@
 import math
 from dataclasses import dataclass
 
-from simulate.judging.measures import measure
+from simulate.judging.measures import Z_95, Measures, measure, share
 from simulate.judging.smoothing import FEWEST_REPLICATES
 from simulate.running.runner import Run
 
 # A run that is not yet precise enough grows by at least this factor, so that it is looked at only a few
 # times.
 LEAST_GROWTH = 1.05
+# A smoothed run in place of a count aims to be this many times as precise, on this share of its replicates.
+SHARPER = 4
+QUICKER = 0.4
+
+
+def _reach(measures: Measures) -> float:
+    width = measures.interval_width
+    return max(measures.best_power.reach, width.reach / width.estimate if width else 0.0)
 
 
 def precision_of(run: Run) -> float:
@@ -17,9 +25,19 @@ def precision_of(run: Run) -> float:
 
     For a study that plans for a width, it is no less than the same for the mean width, as a share of that.
     """
-    measures = measure(run)
-    width = measures.interval_width
-    return max(measures.best_power.reach, width.reach / width.estimate if width else 0.0)
+    return _reach(measure(run))
+
+
+def longest_count(precision: float) -> int:
+    """The replicates that give any share to ± ``precision``."""
+    return math.ceil((Z_95 / (2 * precision)) ** 2)
+
+
+def _length_for(precision: float, length: int, reach: float) -> int:
+    """The replicates at which an interval that now has this ``reach`` should have the ``precision``."""
+    if reach <= precision:
+        return length
+    return math.ceil(length * (max((reach / precision) ** 2, LEAST_GROWTH) if math.isfinite(reach) else 2))
 
 
 @dataclass(frozen=True)
@@ -31,7 +49,28 @@ class Within:
     def __call__(self, run: Run) -> int:
         if len(run) < FEWEST_REPLICATES:
             return FEWEST_REPLICATES
-        excess = precision_of(run) / self.precision
-        if excess <= 1:
-            return len(run)
-        return math.ceil(len(run) * (max(excess**2, LEAST_GROWTH) if math.isfinite(excess) else 2))
+        return _length_for(self.precision, len(run), precision_of(run))
+
+
+@dataclass(frozen=True)
+class InPlaceOf:
+    """As a run's ``needed``, it does the work of a count of ``counted`` cohorts, with ``least`` or more.
+
+    Where power can be smoothed, the run is never less precise than that count. It ends once it is `SHARPER`,
+    or has had the share `QUICKER` of the count's replicates.
+    """
+
+    counted: int
+    least: int = FEWEST_REPLICATES
+
+    def __call__(self, run: Run) -> int:
+        if run.ideal_estimate is None or self.least >= self.counted:
+            return self.counted
+        if len(run) < self.least:
+            return self.least
+        measures = measure(run)
+        if not measures.smoothed or math.isnan(power := measures.best_power.estimate):
+            return self.counted
+        of_count, reach = share(round(power * self.counted), self.counted).reach, _reach(measures)
+        equal, sharper = (_length_for(of_count / times, len(run), reach) for times in (1, SHARPER))
+        return max(equal, min(sharper, int(QUICKER * self.counted)))

@@ -23,6 +23,12 @@ def check_simulable(study: Study) -> None:
         raise InputError(problems)
 
 
+def drawn_values(study: Study) -> int:
+    """The values of the exposure and the covariates in one cohort."""
+    each = study.required_repeats() + 1 if study.exposure_kind.changing else 1
+    return study.required_n() * len(study.variables) * each
+
+
 def fitting_numbers(study: Study) -> int:
     """Roughly, the numbers that the batched engine holds while it fits one cohort."""
     own_visits = bool(study.simulation.time_scatter or study.simulation.missed_visits)
@@ -39,6 +45,13 @@ def _drawing_problems(study: Study) -> Iterator[Problem]:
             "n",
             f"with {len(times):,} visits makes {n * len(times):,} measurements a cohort, and a simulation "
             f"allows {MAX_MEASUREMENTS:,}. Use fewer people or visits; the formulas have no such limit.",
+        )
+        return
+    if (values := drawn_values(study)) > MAX_MEASUREMENTS:
+        yield study.design.problem(
+            "n",
+            f"makes {values:,} values of the exposure and the covariates a cohort, and a simulation allows "
+            f"{MAX_MEASUREMENTS:,}. Use fewer people or covariates; the formulas have no such limit.",
         )
         return
     if len(times) > 1 and 2 * settings.time_scatter >= (gap := np.diff(times).min()):
@@ -83,11 +96,11 @@ def _fitting_problems(study: Study) -> Iterator[Problem]:
                 f"this study has {visits}. {remedy}",
             )
             return
-        if visits > 1 and completers < visits + 2:
+        if visits > 1 and completers < (fewest := visits + 1 + len(study.variables)):
             yield study.design.problem(
                 "n",
                 f"leaves about {completers:.0f} people at the last visit, and an unstructured covariance of "
-                f"{visits} visits needs at least {visits + 2}. {remedy}",
+                f"{visits} visits needs at least {fewest}. {remedy}",
             )
     if (size := fitting_numbers(study)) > MAX_WORKING_NUMBERS:
         yield Problem(

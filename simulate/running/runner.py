@@ -15,7 +15,7 @@ from planner.study.study import Study
 from simulate.cohorts.generator import block_size
 from simulate.fitting import Status
 from simulate.running.execution import Execution, Progress, Store
-from simulate.running.feasibility import check_simulable, fitting_numbers
+from simulate.running.feasibility import check_simulable, drawn_values, fitting_numbers
 from simulate.running.units import COLUMNS, Resumed, Units
 
 # Enough fits for "most of them failed" not to be bad luck.
@@ -116,8 +116,8 @@ class Interrupted(KeyboardInterrupt):
 
 def block_memory(study: Study) -> int:
     """Roughly, the bytes needed to draw and fit one block."""
-    measurements = block_size(study) * study.required_n() * (study.required_repeats() + 1)
-    return BYTES_PER_MEASUREMENT * measurements + 8 * fitting_numbers(study)
+    numbers = max(study.required_n() * (study.required_repeats() + 1), drawn_values(study))
+    return BYTES_PER_MEASUREMENT * block_size(study) * numbers + 8 * fitting_numbers(study)
 
 
 def _hopeless(failed: int, done: int) -> bool:

@@ -1,4 +1,4 @@
-"""Where numbered blocks of work run: in this process, in local processes, or on a Dask cluster.
+"""Where numbered blocks of work run: in this process, in local processes, or on many machines.
 
 A block's result depends on its number alone, and results come back in block order, so nothing that is
 computed from them depends on where they ran.
@@ -42,7 +42,7 @@ class Execution:
     workers
         The number of local processes. None means every core, once there is enough work to gain from them.
     client
-        A Dask client. With one, the cluster's workers run the blocks and ``workers`` is not used.
+        A Dask client. With one, its scheduler's workers run the blocks and ``workers`` is not used.
     """
 
     workers: int | None = None
@@ -110,9 +110,9 @@ class Execution:
     ) -> Finished[T]:
         # Imported here so that a worker, which needs neither, starts quickly.
         if self.client is not None:
-            from simulate.running.execution.cluster import on_cluster
+            from simulate.running.execution.machines import on_many_machines
 
-            return on_cluster(work, blocks, self.client)
+            return on_many_machines(work, blocks, self.client)
         from simulate.running.execution.local import on_this_machine
 
         return on_this_machine(work, blocks, self.workers, memory, slow)
@@ -126,9 +126,9 @@ def open_execution(workers: int | None, scheduler: Any) -> Iterator[Execution]:
         return
     if workers is not None:
         raise InputError(
-            "workers and scheduler conflict: a cluster brings its own workers. Give only one.", "workers"
+            "workers and scheduler conflict: a scheduler brings its own workers. Give only one.", "workers"
         )
-    from simulate.running.execution.cluster import connected
+    from simulate.running.execution.machines import connected
 
     with connected(scheduler) as client:
         yield Execution(client=client)

@@ -26,7 +26,7 @@ REUSED_BYTES = 31 * 2**20
 
 
 class Workers(Protocol):
-    """What `dispatch` needs of a pool or a cluster."""
+    """What `dispatch` needs of a local pool or of many machines."""
 
     task_seconds: float
     """How long a task should last for the cost of sending it not to matter."""

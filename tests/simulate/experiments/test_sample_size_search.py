@@ -62,7 +62,7 @@ def test_under_fixed_allocation_it_finds_the_step_at_which_power_passes_the_targ
     study = small(design__allocation="fixed", design__prevalence=0.1, effect__coefficient=effect)
 
     def exact(n):
-        exposed = study.design.exposed_count(n)
+        exposed = study.exposure_kind.counts(n)[1]
         shift = effect / math.sqrt(0.625 * (1 / exposed + 1 / (n - exposed)))
         return stats.nct.sf(stats.t.isf(0.025, n - 2), n - 2, shift)
 
@@ -127,4 +127,4 @@ def test_the_curve_through_exact_points_crosses_where_they_do():
         [Point(n, trials, share(round(trials * power(n)), trials)) for n in (300, 500)]
     )
     assert curve.rises
-    np.testing.assert_allclose(curve.crossing(0.8), 400, rtol=1e-3)
+    np.testing.assert_allclose(curve.crossing(special.ndtri(0.8)), 400, rtol=1e-3)

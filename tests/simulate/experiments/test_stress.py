@@ -69,7 +69,10 @@ def test_a_row_is_the_run_that_its_changes_describe():
     row = slopes_table()["wrong-covariance-robust"]
     alone = measure(run(SLOPES.replace(row.scenario.changes), **OPTIONS))
     assert (row.power, row.size) == (alone.power, alone.size)
-    assert row.change.estimate == row.power.estimate - slopes_table()["planned"].power.estimate
+    assert (
+        row.change.estimate
+        == alone.smoothed_power.estimate - slopes_table()["planned"].measures.best_power.estimate
+    )
 
 
 def test_a_cohort_effect_biases_ldd_by_its_share_of_the_information_and_spares_ldd_within():

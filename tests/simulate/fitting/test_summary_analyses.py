@@ -15,8 +15,8 @@ GAPS = {"dropout__fraction": 0.5, "simulation__missed_visits": 0.3}
 
 
 def drawn(structure, hypothesis="ldd", **changes):
-    study = lung(structure, hypothesis, design__n=40, design__prevalence=0.5, **changes)
-    return study, People(draw_block(study, 1, 0).take(slice(5)), study.resolved_covariance)
+    study = lung(structure, hypothesis, **{"design__n": 40, "design__prevalence": 0.5} | changes)
+    return study, People(draw_block(study, 1, 0).take(slice(5)), study.resolved_covariance, study.variables)
 
 
 def gap_from_gls(analysis, study, people):
@@ -39,18 +39,33 @@ def one_person(name, covariance, t, y):
     }[name]
 
 
+ADJUSTED_GROUPS = {
+    "exposure__kind": "groups",
+    "exposure__shares": [0.4, 0.3, 0.3],
+    "design__prevalence": None,
+    "covariates__count": 2,
+    "covariates__exposure_r2": 0.3,
+    "effect__change_difference": None,
+    "effect__coefficients": [0.002, 0.004],
+}
+
+
 @pytest.mark.parametrize("structure", ["rs", "dex"])
-@pytest.mark.parametrize("changes", [{}, GAPS, GAPS | {"simulation__time_scatter": 1}], ids=str)
+@pytest.mark.parametrize(
+    "changes", [{}, GAPS, GAPS | {"simulation__time_scatter": 1}, GAPS | ADJUSTED_GROUPS], ids=range(4)
+)
 def test_each_analysis_is_a_regression_of_a_summary_on_exposure(structure, changes):
-    _, people = drawn(structure, **changes)
-    rows = people.cohorts.rows(3)
+    study, people = drawn(structure, **changes)
+    rows, tested = people.cohorts.rows(3), len(study.exposure_kind.variables)
     followed = [rows.person == i for i in np.flatnonzero(np.bincount(rows.person) > 1)]
-    exposed = [rows.exposed[own][0] for own in followed]
+    values = np.array([rows.values[own][0] for own in followed])
     for name, analysis in ANALYSES.items():
         each = [one_person(name, people.covariance, rows.elapsed[own], rows.outcome[own]) for own in followed]
         summary, weight, *covariate = np.transpose(each)
-        plain = WLS(summary, np.column_stack([weight**0, *covariate, exposed]), weight).fit()
-        expected = [plain.params[-1], plain.bse[-1], plain.df_resid]
+        x = np.column_stack([weight**0, *covariate, values[:, tested:], values[:, :tested]])
+        plain = WLS(summary, x, weight).fit()
+        joint = plain.f_test(np.eye(x.shape[1])[-tested:]).fvalue
+        expected = [plain.params[-1], plain.bse[-1], plain.df_resid, joint]
         np.testing.assert_allclose(np.array(analysis.tests(people))[:, 3], expected, rtol=1e-9, err_msg=name)
 
 
@@ -86,11 +101,13 @@ def test_slain_has_the_weights_that_the_paper_gives_under_cs():
     outcome = np.array([np.hstack([spread, spread + shift[:, None]]) for shift in np.eye(4)])
     cohorts = Cohorts(np.tile(1.0 * (np.arange(16) >= 8), (4, 1, 1, 1)), None, j, outcome, None)
     weights = (12 * j + 6 * rho * r * (2 * j - r - 1)) / (r * (r + 1) * (rho * r * (r - 1) + 2 * (2 * r + 1)))
-    np.testing.assert_allclose(slain(People(cohorts, lung("cs").resolved_covariance)).estimate, weights)
+    np.testing.assert_allclose(
+        slain(People(cohorts, lung("cs").resolved_covariance, lung("cs").variables)).estimate, weights
+    )
 
 
 def test_a_cohort_with_an_empty_group_has_no_test():
     _, people = drawn("dex", **GAPS)
-    people.cohorts.exposed[0] = False
+    people.cohorts.values[0] = 0
     for analysis in ANALYSES.values():
         assert np.isnan(analysis.tests(people)).any(axis=0).tolist() == [True] + [False] * 4

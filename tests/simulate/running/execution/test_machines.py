@@ -1,6 +1,7 @@
 """A real scheduler and real workers, all on loopback."""
 
 import json
+import signal
 import socket
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from studies import lung, small
 
 import longplan as lp
 from longplan.cli import main
-from simulate.running.execution import cluster
+from simulate.running.execution import machines
 
 distributed = pytest.importorskip("distributed", reason="The cluster extra is not installed.")
 
@@ -21,7 +22,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 OPTIONS = {"replicates": 8000, "seed": 1, "cross_check": 0}
 
 
-class Cluster:
+class Dask:
     def __init__(self, stack, folder):
         self._stack, self._folder = stack, folder
         self.scheduler = self._start("scheduler", "--port", 0, "--scheduler-file", folder / "scheduler.json")
@@ -53,14 +54,14 @@ def interrupt():
     raise KeyboardInterrupt
 
 
-def test_a_cluster_from_its_start_to_the_loss_of_its_scheduler(tmp_path, monkeypatch, capsys):
-    """One test, since starting a cluster takes longer than all that is asked of it."""
+def test_a_scheduler_from_its_start_to_its_loss(tmp_path, monkeypatch, capsys):
+    """One test, since starting Dask takes longer than all that is asked of it."""
     study = lung("cs", design__n=100, entry__sd=10)
     alone = lp.simulate(study, workers=1, **OPTIONS)
     with ExitStack() as stack:
-        dask = Cluster(stack, tmp_path)
-        monkeypatch.setattr(cluster, "CONNECT_SECONDS", 30)
-        monkeypatch.setattr(cluster, "FIRST_WORKER_SECONDS", 0.2)
+        dask = Dask(stack, tmp_path)
+        monkeypatch.setattr(machines, "CONNECT_SECONDS", 30)
+        monkeypatch.setattr(machines, "FIRST_WORKER_SECONDS", 0.2)
         with pytest.raises(lp.InputError, match=r"no workers.*`dask worker tcp://127\.0\.0\.1"):
             lp.simulate(study, scheduler=dask.address, **OPTIONS)
 
@@ -90,14 +91,29 @@ def test_a_cluster_from_its_start_to_the_loss_of_its_scheduler(tmp_path, monkeyp
         assert survived.to_frame().equals(alone.to_frame())
         assert survived.to_dict() == alone.to_dict()
 
-        monkeypatch.setattr(cluster, "CONNECT_SECONDS", 3)
+        monkeypatch.setattr(machines, "CONNECT_SECONDS", 3)
+        if hasattr(signal, "SIGSTOP"):
+            kept = {"checkpoint": tmp_path / "run.checkpoint"} | OPTIONS
+
+            def freeze():
+                monkeypatch.setattr(machines, "SILENCE_SECONDS", 0.5)
+                monkeypatch.setattr(machines, "CONNECT_SECONDS", 0.5)
+                dask.scheduler.send_signal(signal.SIGSTOP)
+
+            with pytest.raises(lp.InputError, match="has not answered"):
+                lp.simulate(study, scheduler=dask.address, progress=at(1, freeze), **kept)
+            dask.scheduler.send_signal(signal.SIGCONT)
+            monkeypatch.undo()
+            told = []
+            resumed = lp.simulate(study, workers=1, progress=lambda done, _: told.append(done), **kept)
+            assert told[0] > 0 and resumed.to_dict() == alone.to_dict()
         with pytest.raises(lp.InputError, match="scheduler was lost"):
             lp.simulate(study, scheduler=dask.address, progress=at(1, dask.scheduler.kill), **OPTIONS)
 
 
 @pytest.mark.parametrize("port", ["closed", "open but silent"])
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch, capsys, port):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(machines, "CONNECT_SECONDS", 0.3)
     with socket.socket() as held:
         # While it is bound, nobody else can take the port.
         held.bind(("127.0.0.1", 0))

@@ -1,4 +1,4 @@
-"""Blocks on a Dask cluster. Dask runs a lost worker's tasks again, with the same results."""
+"""Blocks on many machines, through Dask. It runs a lost worker's tasks again, with the same results."""
 
 import asyncio
 import logging
@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from importlib import metadata
+from functools import partial
+from importlib import import_module, metadata
 from typing import Any, TypeVar
 
 from planner.errors import InputError
@@ -19,6 +20,8 @@ FIRST_WORKER_SECONDS = 5.0
 # Long enough for a worker that died to be restarted.
 REPLACEMENT_SECONDS = 60.0
 RECOUNT_SECONDS = 1.0
+# A scheduler that takes longer over a simple question has stopped, though its connection may be open.
+SILENCE_SECONDS = 30.0
 
 
 def _problem(message: str) -> InputError:
@@ -58,13 +61,14 @@ def connected(scheduler: Any) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise _problem(
-            "A cluster needs Dask, which is not installed. Install longplan with its cluster extra: "
+            "Running on many machines needs Dask, which is not installed. Install longplan with its "
+            "cluster extra: "
             'pip install "longplan[cluster]".'
         ) from None
     if isinstance(scheduler, Client):
         yield scheduler
         return
-    # Given no address, Dask would start a cluster of its own.
+    # Given no address, Dask would start a scheduler of its own.
     if not isinstance(scheduler, str) or not scheduler.strip():
         raise _problem(
             f"scheduler = {scheduler!r} is not allowed: it must be an address such as tcp://127.0.0.1:8786, "
@@ -86,7 +90,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
                 client.close(timeout=CONNECT_SECONDS)
 
 
-class _Cluster:
+class _Machines:
     task_seconds = 0.5
 
     def __init__(self, client: Any) -> None:
@@ -98,7 +102,7 @@ class _Cluster:
     def _wait_for_threads(self, seconds: float) -> int:
         deadline = time.monotonic() + seconds
         while self._client.status == "running":
-            if threads := sum(self._client.nthreads().values()):
+            if threads := sum(self._client.nthreads(callback_timeout=SILENCE_SECONDS).values()):
                 return threads
             if time.monotonic() > deadline:
                 address = self._client.scheduler.address
@@ -109,10 +113,21 @@ class _Cluster:
             time.sleep(0.1)
         raise ConnectionError
 
+    def _on_workers(self, function: Callable[[str], object]) -> dict[str, object]:
+        return dict(
+            self._client.run(function, "longplan", on_error="return", callback_timeout=SILENCE_SECONDS)
+        )
+
+    def load(self) -> None:
+        """Importing longplan keeps a user's simulate.py or planner.py from taking our packages' place."""
+        self._on_workers(import_module)
+        with suppress(ImportError):
+            self._client.run_on_scheduler(import_module, "longplan", callback_timeout=SILENCE_SECONDS)
+
     def check_versions(self) -> None:
         """Another version could draw other cohorts from the same seed."""
         ours = metadata.version("longplan")
-        found = self._client.run(metadata.version, "longplan", on_error="return")
+        found = self._on_workers(metadata.version)
         for worker, theirs in found.items():
             if theirs != ours and not isinstance(theirs, OSError):
                 has = f"longplan {theirs}" if isinstance(theirs, str) else "no longplan"
@@ -129,7 +144,7 @@ class _Cluster:
 
         def fetch(remote: Any) -> None:
             try:
-                local.set_result(remote.result())
+                local.set_result(remote.result(timeout=SILENCE_SECONDS))
             except BaseException as error:
                 local.set_exception(error)
             self._running.discard(remote)
@@ -144,22 +159,29 @@ class _Cluster:
     def cancel(self) -> None:
         if self._running and self._client.status == "running":
             with suppress(OSError):
-                self._client.cancel(list(self._running))
+                cancelling = partial(self._client.cancel, list(self._running), asynchronous=True)
+                self._client.sync(cancelling, callback_timeout=CONNECT_SECONDS)
 
 
-def on_cluster(work: Callable[[int], T], blocks: Sequence[int], client: Any) -> Finished[T]:
+def on_many_machines(work: Callable[[int], T], blocks: Sequence[int], client: Any) -> Finished[T]:
     from distributed import KilledWorker
 
     try:
-        cluster = _Cluster(client)
-        cluster.check_versions()
+        machines = _Machines(client)
+        machines.check_versions()
+        machines.load()
         try:
-            yield from dispatch(work, blocks, cluster)
+            yield from dispatch(work, blocks, machines)
         finally:
-            cluster.cancel()
+            machines.cancel()
     except KilledWorker as error:
         raise _problem(
             "Several Dask workers died on the same block, most likely for lack of memory. Give each more."
+        ) from error
+    except TimeoutError as error:
+        raise _problem(
+            f"The Dask scheduler has not answered for {SILENCE_SECONDS:g} seconds. Restart it and run again; "
+            "with a checkpoint, the run goes on from where it stopped."
         ) from error
     except (OSError, CancelledError) as error:
         raise _problem(
