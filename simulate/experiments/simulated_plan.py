@@ -94,7 +94,7 @@ class SimulatedPlan:
 
     @property
     def fitted_by(self) -> dict[str, int] | None:
-        """In a run of the statsmodels engine, how many maxima ``MixedLM`` found, and how many longplan did."""
+        """In a run of the statsmodels engine, the maxima that ``MixedLM`` found, and the rest."""
         if self.run.by_mixed_lm is None:
             return None
         found = int((self.run.by_mixed_lm[self.run.usable] == 1).sum())
