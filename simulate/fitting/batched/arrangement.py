@@ -15,6 +15,7 @@ from planner.study.mean_model import MeanModel, When
 from simulate.cohorts.data import Cohorts
 from simulate.fitting.batched.chains import Chains, Members
 from simulate.fitting.batched.pooling import Cells, only_dropout, patterns, visit_counts
+from simulate.fitting.batched.products import row_products
 
 
 def _trait_count(cohorts: Cohorts) -> int:
@@ -98,13 +99,26 @@ def _split(cohorts: Cohorts, mean: MeanModel, rows: Floats, table: Bools) -> tup
 def _complete(cohorts: Cohorts, mean: MeanModel) -> Chains:
     vectors = _short_vectors(cohorts)[:, None]
     few = cohorts.people < vectors.shape[2]
-    rows = np.linalg.qr(vectors.mT, mode="r").mT if few else _stand_ins(vectors @ vectors.mT)
+    rows = np.linalg.qr(vectors.mT, mode="r").mT if few else _stand_ins(row_products(vectors, vectors))
     return _one_chain(cohorts, _split(cohorts, mean, rows, np.ones((1, cohorts.visits), bool)))
+
+
+def _products_by_last_visit(vectors: Floats, last: Ints, visits: int) -> Floats:
+    """(cohorts, size, people) -> (cohorts, visits, size, size)."""
+    products = np.zeros((len(vectors), visits, vectors.shape[1], vectors.shape[1]))
+    for visit in range(visits):
+        leaves = last == visit
+        # Generated people are in order of their last visit, so in every cohort these lie in one short span.
+        if (places := np.flatnonzero(leaves.any(axis=0))).size:
+            span = slice(places[0], places[-1] + 1)
+            weights = leaves[:, None, span].astype(float)
+            products[:, visit] = row_products(vectors[:, :, span] * weights, vectors[:, :, span])
+    return products
 
 
 def _by_last_visit(cohorts: Cohorts, mean: MeanModel) -> Chains:
     (table, pattern), traits = patterns(cohorts), _trait_count(cohorts)
-    rows = _stand_ins(Cells.of(pattern, len(table)).cross_products(_short_vectors(cohorts)))
+    rows = _stand_ins(_products_by_last_visit(_short_vectors(cohorts), pattern, len(table)))
     data = _design(cohorts, mean, rows[:, :, :traits, :traits], table)
     data[..., -1] = rows[:, :, traits:, :traits]
     data = data.swapaxes(1, 2).reshape(len(cohorts), cohorts.visits, -1, data.shape[-1])
@@ -152,22 +166,18 @@ def _by_person(cohorts: Cohorts, mean: MeanModel) -> Iterator[Chains]:
         yield Chains(elapsed.take(place), visit, count, (Members(data),))
 
 
-def arrange(cohorts: Cohorts, mean: MeanModel, *, pool: bool, nest: bool) -> list[Chains]:
-    """The block in as few chains as it allows.
-
-    With ``pool``, stand-ins may replace people. With ``nest``, those who left early may share a chain.
-    """
+def arrange(cohorts: Cohorts, mean: MeanModel, *, nest: bool) -> list[Chains]:
+    """The block in as few chains as it allows. With ``nest``, those who left early may share one."""
     if not cohorts.scheduled:
         return list(_by_person(cohorts, mean))
     traits, width, visits = _trait_count(cohorts), len(mean.columns) + 1, cohorts.visits
     if cohorts.seen is None:
-        worth = pool and traits < cohorts.people
+        worth = traits < cohorts.people
         return [_complete(cohorts, mean) if worth else _everyone(cohorts, mean)]
     if nest and only_dropout(cohorts.seen):
-        worth = pool and visits * (traits * width + visits) < cohorts.people * width
+        worth = visits * (traits * width + visits) < cohorts.people * width
         return [_by_last_visit(cohorts, mean) if worth else _everyone(cohorts, mean)]
-    if pool:
-        table, pattern = patterns(cohorts)
-        if max(2, traits / 4) * len(table) < cohorts.people:
-            return list(_by_pattern(cohorts, mean, table, pattern))
+    table, pattern = patterns(cohorts)
+    if max(2, traits / 4) * len(table) < cohorts.people:
+        return list(_by_pattern(cohorts, mean, table, pattern))
     return list(_by_person(cohorts, mean))

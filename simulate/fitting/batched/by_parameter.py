@@ -6,6 +6,7 @@ Then Q = Σ w'w, and the terms of `expansion` are −Σ w'Sₐw, Σ w'(SₐS_b +
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -64,8 +65,7 @@ class ParameterTerms(Terms):
             slopes = congruent(whitener, slopes)
             log_det += chains.log_det(whitener)
             log_det_slope += np.einsum("acnll,cnl->ac", slopes, chains.count)
-            flat = slopes.reshape(count, cohorts, -1)
-            log_det_bend -= np.vecdot(flat[:, None], flat * chains.pairs.reshape(cohorts, -1))
+            log_det_bend -= chains.traces(slopes)
             whites = [part.whitened(whitener) for part in chains.members]
             for part, white in zip(chains.members, whites, strict=True):
                 moved = along_visits(slopes, white)
@@ -74,8 +74,11 @@ class ParameterTerms(Terms):
                 corner = (..., part.columns, part.columns)
                 cross[corner] += column_products(white, white)
                 cross_slope[corner] -= column_products(white, moved)
-                cross_bend[corner] += column_products(moved[:, None], moved.copy())
+                for (a, first), (b, second) in combinations_with_replacement(enumerate(moved), 2):
+                    cross_bend[a, b][corner] += column_products(first, second)
             parts.append(_Whitened(chains, whitener, whites, bend))
+        earlier, later = np.triu_indices(count, 1)
+        cross_bend[later, earlier] = cross_bend[earlier, later]
         expansion = ExpansionInFull(
             np.ascontiguousarray(cross_slope.swapaxes(0, 1)),
             log_det_slope.T,

@@ -27,4 +27,4 @@ def working_numbers(model: Model, people: int, visits: int, *, own_visits: bool,
     held = 14 * chains * visits**2 + 7 * columns * visits
     if unstructured:
         held += 4 * visits**2 * (visits**2 + width**2)
-    return held + model.robust * 3 * people * width * visits
+    return held + model.robust * (width + 4) * people * visits

@@ -5,6 +5,7 @@ by K, the inverse of V's Cholesky factor. K is lower triangular, so its leading 
 early, and dropout alone needs one chain.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from planner.arrays import Floats, Ints
 from simulate.fitting.batched.likelihood import ALL, Which
+from simulate.fitting.batched.products import row_products
 from simulate.fitting.batched.triangles import lower_times, transposed
 
 
@@ -100,6 +102,16 @@ class Chains(Schedules):
         order = np.arange(self.length)
         return self.count.take(np.maximum(order[:, None], order), axis=-1)
 
+    def traces(self, slopes: Floats) -> Floats:
+        """Σ tr(SₐS_b) over people, each cut to their visits.
+
+        (parameters, cohorts, chains, length, length) -> (parameters, parameters, cohorts).
+        """
+        flat = slopes.reshape(*slopes.shape[:3], -1)
+        if self.members[0].present is None:
+            return np.vecdot(np.vecdot(flat[:, None], flat), self.count[..., 0])
+        return np.vecdot(flat[:, None], flat * self.pairs.reshape(flat.shape[1:])).sum(axis=-1)
+
     def cross(self, whitener: Floats | None = None) -> Floats:
         """These chains' share of Q, at V = I by default."""
         total = np.zeros((len(self.count), self.width, self.width))
@@ -136,13 +148,13 @@ def along_visits(matrices: Floats, data: Floats, times: Callable[..., Floats] = 
 
 def as_rows(data: Floats) -> Floats:
     """(..., chains, length, people, columns) -> (..., rows, columns)."""
-    return data.reshape(*data.shape[:-4], np.prod(data.shape[-4:-1]), data.shape[-1])
+    return data.reshape(*data.shape[:-4], math.prod(data.shape[-4:-1]), data.shape[-1])
 
 
 def column_products(first: Floats, second: Floats) -> Floats:
     """Twice (..., chains, length, people, columns) -> (..., columns, columns)."""
-    # NumPy multiplies an array by its own transpose with a routine that is slow for so few columns.
-    return as_rows(first).mT @ as_rows(second.copy() if second is first else second)
+    rows = as_rows(first).mT
+    return row_products(rows, rows if second is first else as_rows(second).mT)
 
 
 def outer_products(data: Floats, weights: Floats) -> Floats:

@@ -103,16 +103,19 @@ class Damped(Family):
         sums, total, rows = np.zeros((3, 2, len(contrast))), 0.0, 0.0
         for chains in arranged:
             products, squares = chains.residual_products(contrast)
-            later, earlier = np.tril_indices(chains.length, -1)
             own = squares.diagonal(0, 2, 3)
             total, rows = total + own.sum(axis=(1, 2)), rows + chains.count.sum(axis=(1, 2))
-            halved = (own[..., later] + squares[..., later, earlier]) / 2 - products[..., later, earlier]
-            log_lag, count = (
-                chains.log_lags[..., later, earlier] - self.log_typical_lag,
-                chains.count[..., later],
+            later, earlier = np.tril_indices(chains.length, -1)
+            apart, log_lag = (
+                values.reshape(*values.shape[:2], -1).take(later * chains.length + earlier, axis=2)
+                for values in (squares - 2 * products, chains.log_lags)
             )
-            bands = np.array([log_lag < 0.4, log_lag >= 0.4], float)
-            sums += [np.sum(bands * values, axis=(2, 3)) for values in (halved, count, count * log_lag)]
+            halved, count = (apart + own.take(later, axis=2)) / 2, chains.count.take(later, axis=2)
+            log_lag -= self.log_typical_lag
+            bands = np.array([log_lag < 0.4, log_lag >= 0.4], float).reshape(2, len(log_lag), -1)
+            sums += [
+                np.vecdot(bands, part.reshape(len(part), -1)) for part in (halved, count, count * log_lag)
+            ]
         spread, log_lag = sums[0] / sums[1], sums[2] / sums[1]
         near, far = np.log(-np.log(np.clip(1 - spread * rows / total, 0.05, 1 - 1e-8)))
         damping = np.clip(np.nan_to_num((far - near) / (log_lag[1] - log_lag[0]), nan=0.5), 0.02, 0.98)

@@ -16,7 +16,7 @@ from simulate.fitting.batched.pooling import only_dropout
 from simulate.fitting.batched.profile import Objective, Regression, estimable, regress
 from simulate.fitting.batched.random_effects import RandomEffects
 from simulate.fitting.batched.search import maximise
-from simulate.fitting.batched.serial import serial_likelihood
+from simulate.fitting.batched.serial import Serial
 from simulate.fitting.model import Fits, Model, Status
 
 # A block whose fits would hold more numbers than this is fitted in pieces.
@@ -41,10 +41,10 @@ def fit(cohorts: Cohorts, model: Model) -> Fits:
     return Fits.joined(pieces)
 
 
-def build(data: Cohorts, model: Model, *, pool: bool = True) -> Likelihood:
+def build(data: Cohorts, model: Model) -> Likelihood:
     """The model's likelihood, for cohorts whose origins have been moved."""
     if not uses_random_effects(model):
-        return serial_likelihood(data, model, pool=pool)
+        return Serial(data, model)
     effects = 1 + bool(model.known.random_effects()[1, 1]) if model.known else model.family.effects
     return (
         Clustered(data, model, effects) if model.cluster_effects else RandomEffects(data, model.mean, effects)
@@ -98,7 +98,7 @@ def _infer(fitted: Fitted, df: tuple[Floats, Floats]) -> Inference:
     if correct := CORRECTIONS.get(model.standard_error) or CORRECTIONS.get(model.test):
         found = correct(fitted)
     elif model.robust:
-        found = sandwich(fitted, build(fitted.cohorts, model, pool=False))
+        found = sandwich(fitted)
     else:
         found = model_based(fitted, *df)
     endless = np.full(len(fitted.x), np.inf)

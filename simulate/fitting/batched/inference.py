@@ -7,7 +7,7 @@ import numpy as np
 from planner.arrays import Floats
 from simulate.fitting.batched.cr2 import cr2
 from simulate.fitting.batched.kenward_roger import kenward_roger
-from simulate.fitting.batched.likelihood import Fitted, Inference, Likelihood
+from simulate.fitting.batched.likelihood import Fitted, Inference
 from simulate.fitting.batched.newton import principal_curvatures
 from simulate.fitting.batched.profile import Objective, Point
 
@@ -52,13 +52,13 @@ def model_based(fitted: Fitted, df: Floats, joint_df: Floats) -> Inference:
     )
 
 
-def sandwich(fitted: Fitted, person_by_person: Likelihood) -> Inference:
+def sandwich(fitted: Fitted) -> Inference:
     """(X'V⁻¹X)⁻¹(Σ sᵢsᵢ')(X'V⁻¹X)⁻¹ times N/(N − 1)·(rows − 1)/(rows − columns), with N − 1 degrees of
     freedom.
     """
     people, rows = fitted.cohorts.people, fitted.rows
     factor = people / max(people - 1, 1) * (rows - 1) / (rows - fitted.kept.sum(axis=1))
-    middle = person_by_person.score_products(fitted.x, fitted.contrast)
+    middle = fitted.likelihood.score_products(fitted.x, fitted.contrast)
     spread = factor[:, None, None] * (fitted.inverse @ middle @ fitted.inverse)[:, :-1, :-1]
     df = np.full(len(rows), people - 1.0)
     return Inference(spread, df, df, np.ones(len(rows)))

@@ -73,5 +73,5 @@ class Cells:
         flat = flat if self.order is None else flat[self.order]
         products = np.zeros((*self.sizes.shape, width, width))
         runs = (flat[start:stop] for start, stop in pairwise([*self.starts.tolist(), None]))
-        products[self.cohort, self.cell] = [run.T @ run for run in runs]
+        products[self.cohort, self.cell] = [run.T @ run.copy() for run in runs]
         return products

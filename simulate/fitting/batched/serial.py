@@ -6,10 +6,11 @@ from planner.arrays import Bools, Floats
 from planner.study.covariance import Covariance
 from simulate.cohorts.data import Cohorts
 from simulate.fitting.batched.arrangement import arrange
-from simulate.fitting.batched.chains import Chains
+from simulate.fitting.batched.batches import batches
 from simulate.fitting.batched.correlations import Autoregressive, Damped, Family, Known, Unstructured
 from simulate.fitting.batched.expansion import Expansion
 from simulate.fitting.batched.likelihood import Likelihood, Terms, Which
+from simulate.fitting.batched.products import row_products
 from simulate.fitting.batched.triangles import whiten
 from simulate.fitting.model import Model
 
@@ -21,9 +22,16 @@ _FAMILIES: dict[str, type[Damped] | type[Unstructured]] = {
 
 
 class Serial(Likelihood):
-    def __init__(self, arranged: list[Chains], family: Family, *, staggered: bool) -> None:
-        self.arranged, self.family, self.staggered = arranged, family, staggered
-        self.lower, self.upper = family.lower, family.upper
+    def __init__(self, cohorts: Cohorts, model: Model) -> None:
+        self.cohorts, self.mean = cohorts, model.mean
+        self.family: Family
+        if model.known:
+            self.arranged, self.family = arrange(cohorts, model.mean, nest=True), Known(model.known)
+        else:
+            kind = _FAMILIES[model.structure]
+            self.arranged = arrange(cohorts, model.mean, nest=kind.nests)
+            self.family = kind(self.arranged, cohorts.visits)
+        self.lower, self.upper = self.family.lower, self.family.upper
 
     def plain_cross(self) -> Floats:
         return np.sum([chains.cross() for chains in self.arranged], axis=0)
@@ -41,9 +49,9 @@ class Serial(Likelihood):
         return self.family.terms(x, [chains.take(which) for chains in self.arranged])
 
     def cross_at(self, covariance: Covariance) -> Floats | None:
-        if self.staggered and covariance.random_effects()[1].any():
+        if self.cohorts.entry is not None and covariance.random_effects()[1].any():
             return None
-        return Known(covariance).terms(np.empty((len(self.arranged[0].count), 0)), self.arranged).cross
+        return Known(covariance).terms(np.empty((len(self.cohorts), 0)), self.arranged).cross
 
     def expansion(self, x: Floats) -> Expansion:
         return self.family.expansion(x, self.arranged)
@@ -55,23 +63,15 @@ class Serial(Likelihood):
         return self.family.parameters(x, variance)
 
     def score_products(self, x: Floats, contrast: Floats) -> Floats:
-        products = []
-        for chains in self.arranged:
-            (people,) = chains.members
-            white = people.whitened(whiten(self.family.matrix(x, chains)))
-            scores = np.einsum("cnlpw,cnlp->cnpw", white, np.einsum("cnlpw,cw->cnlp", white, contrast))
-            scores = scores.reshape(len(x), -1, scores.shape[-1])
-            products.append(scores.mT @ scores)
-        return np.sum(products, axis=0)
-
-
-def serial_likelihood(cohorts: Cohorts, model: Model, *, pool: bool) -> Serial:
-    """With ``pool``, stand-ins may replace people, and there are then no `score_products`."""
-    staggered = cohorts.entry is not None
-    if model.known:
-        return Serial(
-            arrange(cohorts, model.mean, pool=pool, nest=True), Known(model.known), staggered=staggered
+        cohorts, design = self.cohorts, self.cohorts.design(self.mean)
+        residuals = cohorts.outcome + np.einsum("cwvp,cw->cvp", design, contrast[:, :-1])
+        weighted = np.zeros(residuals.shape)
+        for batch in batches(cohorts):
+            whitener = whiten(self.family.matrix(x[batch.cohort[:, 0]], batch.schedules)[:, 0])
+            places = batch.places(cohorts)
+            weighted.ravel()[places] = whitener.mT @ (whitener @ residuals.take(places))
+        scores = np.einsum("cwvp,cvp->cwp", design, weighted)
+        scores = np.concatenate(
+            [scores, np.einsum("cvp,cvp->cp", cohorts.outcome, weighted)[:, None]], axis=1
         )
-    kind = _FAMILIES[model.structure]
-    arranged = arrange(cohorts, model.mean, pool=pool, nest=kind.nests or not pool)
-    return Serial(arranged, kind(arranged, cohorts.visits), staggered=staggered)
+        return row_products(scores, scores)

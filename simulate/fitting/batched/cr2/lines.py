@@ -11,13 +11,14 @@ from scipy import special
 
 from planner.arrays import Bools, Floats
 from planner.study.mean_model import MeanModel
-from simulate.fitting.batched.cr2.shares import Batch, Shares, Tile, spectrum
+from simulate.fitting.batched.batches import Batch, batches
+from simulate.fitting.batched.cr2.shares import Shares, Tile, spectrum
 from simulate.fitting.batched.lines import Times, time_sums
 from simulate.fitting.batched.random_effects import RandomEffects
 
 # These forms need B to have an inverse, so they leave alone a cohort in which a leverage is nearer 1.
 _HIGHEST_LEVERAGE = 1 - 1e-4
-_QUADRATURE_ERROR = 1e-7
+_QUADRATURE_ERROR = 1e-6
 
 
 class _Reduced(NamedTuple):
@@ -167,7 +168,7 @@ def _serial(tile: Tile) -> _Reduced:
         np.empty((2, 2, level.size)),
         np.empty((2, level.size)),
     )
-    for batch in tile.batches():
+    for batch in batches(cohorts):
         at = batch.cohort * cohorts.people + batch.person
         basis, precision[:, :, at], weights = _shared_covariance(
             tile, batch, fitted.reshape(2, 2, -1).take(at, axis=2)
@@ -175,7 +176,7 @@ def _serial(tile: Tile) -> _Reduced:
         adjusted[:, :, at] = np.moveaxis(
             (basis.mT @ weights.reshape(*basis.shape[:2], -1)).reshape(len(at), 2, 2, -1), 0, 2
         )
-        score[:, at] = np.einsum("sljm,slm->jsm", weights, batch.gather(residuals))
+        score[:, at] = np.einsum("sljm,slm->jsm", weights, residuals.take(batch.places(cohorts)))
     return _Reduced(
         lines,
         fitted,

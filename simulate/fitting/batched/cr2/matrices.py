@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from simulate.fitting.batched.batches import batches
 from simulate.fitting.batched.cr2.shares import Shares, Tile, spectrum
 from simulate.fitting.batched.triangles import transposed, whiten
 
@@ -16,7 +17,7 @@ def by_matrices(tile: Tile) -> Shares:
     scores, reach = np.empty((*shape, columns)), np.empty((*shape, tested, columns))
     own = np.empty((*shape, tested, tested))
     traits = cohorts.values.reshape(len(cohorts), -1, cohorts.people).swapaxes(0, 1)
-    for batch in tile.batches(*traits, *([] if cohorts.entry is None else [cohorts.entry])):
+    for batch in batches(cohorts, *traits, *([] if cohorts.entry is None else [cohorts.entry])):
         x, inverse = (
             design[batch.cohort, :, batch.visit, batch.person[:, :1]],
             tile.inverse[batch.cohort[:, 0]],
@@ -32,6 +33,6 @@ def by_matrices(tile: Tile) -> Shares:
         adjusted = axes @ (root[:, :, None] * (vectors.mT @ (whitener @ x)))
         weights = adjusted @ (inverse @ tile.tested.T)
         at = (batch.cohort, batch.person)
-        scores[at] = batch.gather(residuals).mT @ adjusted
+        scores[at] = residuals.take(batch.places(cohorts)).mT @ adjusted
         reach[at], own[at] = (weights.mT @ x)[:, None], (weights.mT @ (left @ weights))[:, None]
     return Shares(*(np.moveaxis(part, 1, -1) for part in (scores, reach, own)))

@@ -9,6 +9,7 @@ from simulate.fitting.batched.cr2.lines import all_lines, by_lines
 from simulate.fitting.batched.cr2.matrices import by_matrices
 from simulate.fitting.batched.cr2.shares import Shares, Tile
 from simulate.fitting.batched.likelihood import Fitted, Inference
+from simulate.fitting.batched.products import row_products
 from simulate.fitting.batched.random_effects import RandomEffects
 from simulate.fitting.batched.triangles import whiten
 
@@ -31,7 +32,7 @@ class _Sums(NamedTuple):
     def of(cls, shares: Shares, inverse: Floats) -> "_Sums":
         def squared(values: Floats) -> Floats:
             flat = values.reshape(len(values), -1, values.shape[-1])
-            return flat @ flat.copy().mT
+            return row_products(flat, flat)
 
         as_others = np.einsum("cqwp,crwp->cqrp", shares.reach, inverse[:, None] @ shares.reach)
         excess = squared(shares.own) - squared(as_others)
