@@ -8,7 +8,9 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-BENCHMARKS = ("simulation", "slow_cases", "planning", "pilot")
+BENCHMARKS = ("simulation", "precision", "models", "slow_cases", "cross_check", "planning", "pilot")
+# These measure how often intervals cover, and take long. They run only when named.
+COVERAGES = ("precision_coverage", "pilot_coverage")
 
 
 def processor() -> str:
@@ -18,8 +20,10 @@ def processor() -> str:
 
 
 def main(names: list[str]) -> None:
-    if unknown := set(names) - set(BENCHMARKS):
-        sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
+    if unknown := set(names) - {*BENCHMARKS, *COVERAGES}:
+        sys.exit(
+            f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS + COVERAGES)}."
+        )
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "mcpower"))
     print(f"{processor()}, {os.cpu_count()} cores; Python {platform.python_version()}, {versions}")
     for name in names or BENCHMARKS:

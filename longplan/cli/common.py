@@ -39,7 +39,7 @@ WorkersOption = Annotated[
     int | None, typer.Option(metavar="W", help="Processes to use on this machine. By default every core.")
 ]
 SchedulerOption = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster whose scheduler is here.")
+    str | None, typer.Option(metavar="ADDRESS", help="Run on many machines, through the Dask scheduler here.")
 ]
 
 

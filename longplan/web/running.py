@@ -24,6 +24,8 @@ from longplan.web.wording import RUN_FIELDS
 from planner.errors import InputError
 
 T = TypeVar("T")
+# Where the visitor asks for no number of cohorts, the run ends once power is known this closely.
+PRECISION = 0.002
 FORMATS = {".html": "web page", ".docx": "Word"}
 
 
@@ -63,7 +65,11 @@ def files_card() -> Tag:
 
 
 def _simulated(answer: Answer, progress: Progress) -> TagList:
-    result = simulate(answer.study, progress=progress)
+    usual = "replicates" not in answer.study.simulation.to_dict()
+    most = answer.study.simulation.replicates
+    result = simulate(
+        answer.study, replicates=most, precision=PRECISION if usual else None, progress=progress
+    )
     picture = Picture("simulation", result.plot(), "The simulated cohorts, against the predictions.")
     return result_view(result.blocks(), picture)
 

@@ -12,15 +12,6 @@ from planner.study.mean_model import MeanModel
 from planner.study.study import Study
 
 
-class Column(NamedTuple):
-    """A column of X: the product of those of exposure k, entry time t₀ and time t whose flag is 1."""
-
-    name: str
-    exposed: int
-    entry: int
-    time: int
-
-
 class Truth(NamedTuple):
     """The covariance that the cohorts really have, and the variances of any clusters' levels and slopes."""
 
@@ -101,13 +92,6 @@ class Model:
     @property
     def t_test(self) -> bool:
         return self.test != "z"
-
-    @property
-    def columns(self) -> tuple[Column, ...]:
-        return tuple(
-            Column(name, int(v is not None), int(shape.name == "entry"), int(shape.name == "time"))
-            for name, (v, shape) in zip(self.mean.names, self.mean.columns, strict=True)
-        )
 
 
 class Status:
