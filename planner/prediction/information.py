@@ -14,10 +14,6 @@ from planner.arrays import Floats, Ints
 from planner.prediction.clustering import Sizes, cluster_sizes, within_clusters
 from planner.prediction.population import Population, population
 from planner.prediction.products import Visits, last_visits, line_products, shape_products, visit_sums
-from planner.prediction.products import cholesky as cholesky
-from planner.prediction.two_lines import mean_products as mean_products
-from planner.prediction.two_lines import person_information as person_information
-from planner.prediction.two_lines import precision as precision
 from planner.study.covariance import Covariance
 from planner.study.design import Design
 from planner.study.dropout import Dropout

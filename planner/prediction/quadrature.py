@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from scipy import special
 
 from planner.arrays import Floats
-from planner.study.entry import Entry
 from planner.study.forms import Form
 
 Complexes = NDArray[np.complex128]
@@ -144,8 +143,3 @@ _DISTRIBUTIONS: dict[str, Callable[..., Ages]] = {
 def standardised(form: Form) -> Ages:
     """The distribution of a form, of entry ages or of a continuous exposure."""
     return _DISTRIBUTIONS[form.name](*form.shape)
-
-
-def standard_ages(entry: Entry) -> Ages:
-    """The form of the entry ages within a group."""
-    return standardised(entry.form)

@@ -1,81 +1,119 @@
-"""The directions Σᵢ = ∂Σ/∂θᵢ in which a fit can move each covariance, as they bear on each person.
+"""The directions Σᵢ = ∂Σ/∂θᵢ in which a fit can move each covariance, as they bear on a sample of people.
 
 The first direction is always Σ itself, the overall scale. The others are the structure's own `changes`.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from planner.arrays import Floats, Ints
-from planner.prediction.information import cholesky
+from planner.arrays import Floats
+from planner.prediction.finite.people import EFFECTS, Basis, People
+from planner.prediction.finite.whitening import by_visit, line_roots, whitener
 from planner.study.covariance import Covariance
 
 
-class Sample(NamedTuple):
-    """People, on the axes (groups, people): entry time, last visit, and Z'Σ⁻¹Z for Z = [1, t − t₀]."""
-
-    start: Floats
-    last: Ints
-    information: Floats
-
-
-class Directions(NamedTuple):
-    """Each person's terms, after the axes (groups, people).
+class Terms(NamedTuple):
+    """A person's, a cluster's or a cohort's terms, after any leading axes.
 
     Attributes
     ----------
+    information
+        X'Σ⁻¹X; shape (..., columns, columns).
     first
-        Z'Σ⁻¹ΣᵢΣ⁻¹Z; shape (..., directions, 2, 2).
+        X'Σ⁻¹ΣᵢΣ⁻¹X; shape (..., directions, columns, columns).
     second
-        Z'Σ⁻¹ΣᵢΣ⁻¹ΣⱼΣ⁻¹Z; shape (..., directions, directions, 2, 2).
+        X'Σ⁻¹ΣᵢΣ⁻¹ΣⱼΣ⁻¹X; shape (..., directions, directions, columns, columns).
     traces
         tr(Σ⁻¹ΣᵢΣ⁻¹Σⱼ); shape (..., directions, directions).
     """
 
+    information: Floats
     first: Floats
     second: Floats
     traces: Floats
 
+    def summed(self, weights: Floats) -> "Terms":
+        """Weighted sums over the first axis."""
+        return Terms(*(np.tensordot(weights, term, 1) for term in self))
 
-def _of_random_effects(sample: Sample, changes: Floats) -> Directions:
-    """For Σᵢ = Z Eᵢ Z', with the Eᵢ stated at the time when the sample's line is best known."""
-    w = sample.information
-    centre = np.sum(w[..., 0, 1] + sample.start * w[..., 0, 0]) / np.sum(w[..., 0, 0])
-    shift = np.broadcast_to(np.eye(2), w.shape).copy()
-    shift[..., 0, 1] = sample.start - centre
-    moved = (w @ shift)[..., None, :, :] @ changes @ shift.mT[..., None, :, :]
-    steps = np.concatenate([np.broadcast_to(np.eye(2), moved[..., :1, :, :].shape), moved], axis=-3)
-    first = steps @ w[..., None, :, :]
-    traces = np.einsum("...iab,...jba->...ij", steps, steps)
-    # The scale also moves the residuals about a person's own line.
-    traces[..., 0, 0] = sample.last + 1
-    return Directions(first, steps[..., :, None, :, :] @ first[..., None, :, :, :], traces)
+    def masked(self, mask: Floats) -> "Terms":
+        """With each pair of columns multiplied by its entry in ``mask``, which has any leading axes."""
+        information, first, second, traces = self
+        deeper = mask[..., None, :, :]
+        return Terms(information * mask, first * deeper, second * deeper[..., None, :, :], traces)
 
 
-def _of_residuals(sample: Sample, times: Floats, sigma: Floats, changes: Floats) -> Directions:
-    """For a Σ that everyone shares. Whitened by its Cholesky factor, each leading block stands alone."""
-    from scipy.linalg import solve_triangular
+class Effects(NamedTuple):
+    """Directions Σᵢ = Z Eᵢ Z'. ``covariance`` is the true D, at the time to which the ``changes`` Eᵢ refer."""
 
-    whiten = solve_triangular(cholesky(sigma), np.eye(len(times)), lower=True, check_finite=False)
-    z = whiten @ np.column_stack([np.ones_like(times), times])
-    whitened = np.array([np.eye(len(times)), *(whiten @ change @ whiten.T for change in changes)])
-    lasts, which = np.unique(sample.last, return_inverse=True)
-    terms = []
-    for visits in lasts + 1:
-        block = whitened[:, :visits, :visits]
-        moved = block @ z[:visits]
-        traces = np.einsum("iab,jab->ij", block, block)
-        terms.append((z[:visits].T @ moved, moved.mT[:, None] @ moved, traces))
-    return Directions(
-        *(np.array(term)[which.reshape(sample.last.shape)] for term in zip(*terms, strict=True))
-    )
+    columns: Floats
+    changes: Floats
+    covariance: Floats
 
 
-def directions(covariance: Covariance, times: Floats, sample: Sample) -> Directions | None:
-    """The terms of a structure's parameters, or None for a covariance that is fitted as unstructured."""
-    if (changes := covariance.changes(times)) is None:
-        return None
-    if changes.of_effects:
-        return _of_random_effects(sample, changes.matrices)
-    return _of_residuals(sample, times, covariance.residual(times), changes.matrices)
+@dataclass(frozen=True)
+class Sample:
+    """People on the axes (groups, people, cohorts), and their whitened U, shape (..., rows, width)."""
+
+    covariance: Covariance
+    people: People
+    loadings: Floats
+    white: Floats
+    effects: Effects | None
+
+    @classmethod
+    def of(cls, covariance: Covariance, people: People, basis: Basis, noise: Floats | None) -> Self:
+        changes = covariance.changes(people.times)
+        if changes is None or not changes.of_effects:
+            white = by_visit(covariance, people, basis.at_visits(people, noise))
+            return cls(covariance, people, basis.loadings, white, None)
+        if basis.straight:
+            roots = line_roots(covariance, people)
+            white, z = roots @ basis.lines(people), roots @ EFFECTS.lines(people)
+        else:
+            both = basis.at_visits(people, noise), EFFECTS.at_visits(people)
+            white, z = (by_visit(covariance, people, columns) for columns in both)
+        # The directions are least alike at the time when the sample's line is best known.
+        centre = np.sum(z[..., 0] * z[..., 1]) / np.sum(z[..., 0] ** 2)
+        z[..., 1] -= centre * z[..., 0]
+        shift = np.array([[1, centre], [0, 1]])
+        effects = Effects(z, changes.matrices, shift @ covariance.random_effects() @ shift.T)
+        return cls(covariance, people, basis.loadings, white, effects)
+
+    @cached_property
+    def columns(self) -> Floats:
+        """The whitened X; shape (groups, people in all, rows, columns)."""
+        return self.white.reshape(len(self.white), -1, *self.white.shape[-2:]) @ self.loadings[:, None]
+
+    def _moved(self) -> tuple[Floats, Floats]:
+        """Each person's whitened ΣᵢΣ⁻¹U, with the directions as a new first axis, and their traces."""
+        white, people = self.white, self.people
+        if self.effects is not None:
+            z, of_effects, _ = self.effects
+            pulls = np.moveaxis(np.tensordot(of_effects, z, (2, -1)), 1, -1)
+            steps = np.concatenate([np.broadcast_to(np.eye(2), (1, *z.shape[:-2], 2, 2)), z.mT @ pulls])
+            traces = np.einsum("i...ab,j...ba->...ij", steps, steps)
+            # The scale also moves the residuals about a person's own line.
+            traces[..., 0, 0] = people.last + 1
+            return np.concatenate([white[None], pulls @ (z.mT @ white)]), traces
+        root, own = whitener(self.covariance.sigma(people.times)), self.covariance.changes(people.times)
+        changes = own.matrices if own else ()
+        steps = np.array([np.eye(len(root)), *(root @ change @ root.T for change in changes)])
+        # Whitened by Σ's Cholesky factor, each leading block stands alone.
+        shells = np.einsum("iab,jab->aij", steps * (2 * np.tri(len(root)) - np.eye(len(root))), steps)
+        moved = np.moveaxis(np.tensordot(steps, white, (2, -2)), 1, -2) * people.seen[..., None]
+        return moved, shells.cumsum(0)[people.last]
+
+    def terms(self, bunches: int = 1) -> Terms:
+        """A person's mean terms in each group, and in each bunch of its cohorts; axes (groups, bunches)."""
+        moved, traces = self._moved()
+        directions, groups, people, cohorts, _, width = moved.shape
+        rows = moved.transpose(1, 3, 2, 4, 0, 5).reshape(groups, bunches, -1, directions * width)
+        second = (rows.mT @ rows).reshape(groups, bunches, directions, width, directions, width)
+        loadings = self.loadings[:, None, None, None]
+        second = loadings.mT @ second.swapaxes(3, 4) @ loadings * (bunches / (people * cohorts))
+        traces = traces.mean(1).reshape(groups, bunches, -1, directions, directions).mean(2)
+        return Terms(second[:, :, 0, 0], second[:, :, 0], second, traces)

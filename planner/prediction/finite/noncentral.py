@@ -1,4 +1,4 @@
-"""The tails of the noncentral t distribution, safe for every size of argument."""
+"""The noncentral t and F distributions, safe for every size of argument."""
 
 import numpy as np
 from scipy import special
@@ -29,3 +29,35 @@ def upper_tail(df: Floats, shift: Floats, threshold: Floats) -> Floats:
     ratios = (shift[large] + np.array([[-1.0], [1.0]])) / threshold[large]
     tail[large] = special.chdtr(df[large], df[large] * ratios**2).mean(0)
     return tail
+
+
+def beyond(tested: int, sides: int, df: Floats, shift: Floats, threshold: Floats) -> Floats:
+    """The chance of rejection. In a joint test shift² is the noncentrality, and F must pass threshold²."""
+    if tested == 1:
+        power = upper_tail(df, shift, threshold)
+        return power + upper_tail(df, -shift, threshold) if sides == 2 else power
+    df, shift, threshold = np.broadcast_arrays(df, shift, threshold)
+    power = upper_tail(df, np.sqrt(shift**2 + tested - 1), threshold * tested**0.5)
+    ordinary = (shift < _LARGE_SHIFT) & (power < 1)
+    df, squares, bar = df[ordinary], shift[ordinary] ** 2, threshold[ordinary] ** 2
+    few = df < _MANY_DF * 100
+    exact = np.empty(len(df))
+    exact[few] = 1 - special.ncfdtr(tested, df[few], squares[few], bar[few])
+    exact[~few] = 1 - special.chndtr(tested * bar[~few], tested, squares[~few])
+    power[ordinary] = np.where(np.isnan(exact), power[ordinary], exact)
+    return power
+
+
+def critical_value(tested: int, level: float, df: Floats) -> Floats:
+    """The t that is passed in one tail with the chance ``level``, or the √F that is passed with twice that."""
+    if tested == 1:
+        return -special.stdtrit(df, level)
+    few = df < _MANY_DF * 100
+    by_f = special.fdtri(tested, np.where(few, df, 1.0), 1 - 2 * level)
+    return np.sqrt(np.where(few, by_f, special.chdtri(tested, 2 * level) / tested))
+
+
+def mean_root(df: Floats) -> Floats:
+    """The mean of √(χ²/df)."""
+    half = df.clip(max=1e15) / 2
+    return special.poch(half, 0.5) / np.sqrt(half)

@@ -1,132 +1,145 @@
-"""The cohorts that could be recruited: how many are exposed, at what ages people enter, and when they leave.
-
-The number exposed is summed over exactly. Ages and last visits are integrated by a fixed Latin hypercube of
-representative cohorts, the same for every n, so that the answer moves smoothly as a search moves n.
-"""
+"""The cohorts that could be recruited, and how well each would estimate the effect at the true covariance."""
 
 import math
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from planner.arrays import Floats, Ints
-from planner.prediction.information import Visits, mean_products, person_information, precision, visit_sums
-from planner.prediction.quadrature import Ages, standard_ages
-from planner.study.design import Design
-from planner.study.study import Study
+from planner.prediction.finite import levels
+from planner.prediction.finite.people import COHORTS, FEWEST_COHORTS, NUMBERS
+from planner.study.exposure_kinds import ExposureKind
 
-_COHORTS = 256
-# A group of up to this many is represented person by person.
-_PEOPLE = 32
 _REACH = 7
+# Up to this many columns of X, it is quick to work out each size of the groups on its own.
+FEW_COLUMNS = 12
+# What is left of a sum of squares after a regression, below this share of it, is rounding error.
+_ROUNDING = 1e-12
 
 
-def exposed_counts(design: Design, n: int, per_sd: float) -> tuple[Floats, Floats]:
-    """The numbers exposed that leave neither group empty, and their chances.
+class Counts(NamedTuple):
+    """Sizes of the groups, shape (counts, groups), and their chances.
 
-    A wide binomial is thinned to ``per_sd`` counts a standard deviation. Two are enough to sum a smooth
+    Each goes with every representative cohort, unless they are ``paired`` off, one with one.
+    """
+
+    sizes: Floats
+    chances: Floats
+    paired: bool = False
+
+
+def _binomial(n: int, p: float, per_sd: float) -> Counts:
+    """A wide binomial is thinned to ``per_sd`` counts a standard deviation. Two are enough to sum a smooth
     function to full precision.
     """
-    if design.allocation == "fixed":
-        counts, chances = np.array([float(design.exposed_count(n))]), np.ones(1)
-    else:
-        p = design.prevalence
-        sd = math.sqrt(n * p * (1 - p))
-        stride = max(1, int(sd / per_sd))
-        steps = math.ceil(_REACH * (sd + 1) / stride)
-        counts = round(n * p) + stride * np.arange(-steps, steps + 1.0)
-        counts = counts[(counts >= 0) & (counts <= n)]
-        chances = special.softmax(counts * special.logit(p) - special.betaln(counts + 1, n - counts + 1))
+    sd = math.sqrt(n * p * (1 - p))
+    stride = max(1, int(sd / per_sd))
+    steps = math.ceil(_REACH * (sd + 1) / stride)
+    counts = round(n * p) + stride * np.arange(-steps, steps + 1.0)
+    counts = counts[(counts >= 0) & (counts <= n)]
+    chances = special.softmax(counts * special.logit(p) - special.betaln(counts + 1, n - counts + 1))
     both = (counts > 0) & (counts < n)
-    return counts[both], chances[both]
+    return Counts(np.column_stack([n - counts, counts])[both], chances[both])
 
 
-@cache
-def _hypercube() -> Floats:
-    """Levels in (0, 1) for age and for leaving; shape (2, groups, people, cohorts).
+def _multinomial(n: int, shares: Floats, points: int) -> Counts:
+    """Each group in turn, from the smallest, takes a binomial share of those who are left.
 
-    Each person takes every stratum once over the cohorts, and the people of a group share out each stratum.
+    Cornish and Fisher's quantiles are not rounded, so that they move smoothly with n.
     """
-    # Unlike NumPy's samplers, the raw stream of a bit generator is the same in every version.
-    keys = np.random.PCG64(0).random_raw((2, 2, 2, _PEOPLE, _COHORTS))
-    strata, places = keys[0].argsort(-1), keys[1].argsort(-2)
-    return (strata + (np.take_along_axis(places, strata, -1) + 0.5) / _PEOPLE) / _COHORTS
+    sizes, left, rest = np.zeros((len(shares), points)), np.full(points, float(n)), 1.0
+    *others, largest = np.argsort(shares, kind="stable")
+    for group, z in zip(others, levels.normal_scores(levels.COUNTS, len(others), points), strict=True):
+        p = shares[group] / rest
+        size = left * p + np.sqrt(left * p * (1 - p)) * z + (1 - 2 * p) * (z * z - 1) / 6 * (z > -2)
+        sizes[group] = np.minimum(np.where(size < 0.5, 0, size.clip(min=1)), left)
+        left, rest = left - sizes[group], rest - shares[group]
+    sizes[largest] = left
+    return Counts(sizes.T, np.full(points, 1 / points), paired=True)
 
 
-@lru_cache(maxsize=8)
-def _representative_ages(ages: Ages) -> Floats:
-    return ages.age(ages.quantile(_hypercube()[0]))
+def group_counts(kind: ExposureKind, n: int, columns: int, per_sd: float, *, fixed: bool) -> Counts:
+    """How ``n`` people, or clusters, fall into the groups. Two groups in a small model are summed exactly."""
+    shares = kind.group_shares
+    if fixed or len(shares) == 1:
+        return Counts(kind.counts(n)[None].astype(float), np.ones(1))
+    if len(shares) == 2 and columns <= FEW_COLUMNS:
+        return _binomial(n, shares[1], per_sd)
+    points = COHORTS
+    while points > FEWEST_COHORTS and points * columns**2 > NUMBERS:
+        points //= 2
+    return _multinomial(n, shares, points)
 
 
 @dataclass(frozen=True)
-class People:
-    """Representative people. Each array ends in the axes (groups, people, cohorts).
+class Tally:
+    """The information in groups of any size, whose members are people or clusters.
 
     Attributes
     ----------
-    age
-        Entry age, standardised within the group.
-    start
-        Entry time, measured from the mean entry time.
-    last
-        The index of the last visit.
-    information
-        1'Σ⁻¹1, 1'Σ⁻¹e and e'Σ⁻¹e, on a first axis, with e the time since entry.
+    totals
+        U'Σ⁻¹U, summed over each group's first members; shape (groups, width, width, members, cohorts).
+    loadings
+        Each group's T, for X = U·T.
+    means
+        A member's expected X'Σ⁻¹X; shape (groups, columns, columns).
     """
 
-    age: Floats
-    start: Floats
-    last: Ints
-    information: Floats
-
-
-def representative_people(study: Study, repeats: int) -> People:
-    """With common entry and no dropout, one person stands for each group."""
-    entry, covariance = study.entry, study.resolved_covariance
-    shape = (2, _PEOPLE, _COHORTS) if entry.staggered or study.dropout.happens else (2, 1, 1)
-    age = _representative_ages(standard_ages(entry)) if entry.staggered else np.zeros(shape)
-    start = entry.group_means(study.design.prevalence)[:, None, None] + entry.within_sd * age
-    last = np.full(shape, repeats)
-    if study.dropout.happens:
-        for group, retention in enumerate(study.retention(repeats)):
-            last[group] = np.searchsorted(-retention, -_hypercube()[1, group]) - 1
-    visits = Visits(*(sums[last] for sums in visit_sums(covariance, study.design.visit_times(repeats))))
-    return People(age, start, last, person_information(visits, covariance.random_effects(), start))
-
-
-@dataclass(frozen=True)
-class Recruitment:
-    """The information in the representative cohorts, for groups of any size.
-
-    ``totals`` holds the six products of `mean_products`, summed over a group's first people, with shape
-    (groups, 6, people, cohorts). ``means`` holds their exact expectations.
-    """
-
-    study: Study
     totals: Floats
+    loadings: Floats
     means: Floats
 
     @classmethod
-    def of(cls, study: Study, repeats: int, people: People) -> "Recruitment":
-        x, (level, mixed, square) = people.age, people.information
-        products = np.stack([level, level * x, level * x * x, mixed, mixed * x, square], axis=1)
-        return cls(study, products.cumsum(2), mean_products(study, repeats))
+    def of(cls, each: Floats, loadings: Floats, means: Floats) -> Self:
+        """From each member's U'Σ⁻¹U, of shape (groups, members, cohorts, width, width)."""
+        return cls(np.ascontiguousarray(each.cumsum(1).transpose(0, 3, 4, 1, 2)), loadings, means)
 
     @property
-    def varies(self) -> bool:
-        """Whether cohorts with the same number exposed differ."""
-        return self.totals.shape[-1] > 1
+    def cohorts(self) -> int:
+        return self.totals.shape[-1]
 
-    def _sums(self, group: int, sizes: Floats) -> list[Floats]:
-        """A larger group has its own mean, and the largest listed group's deviation scaled as √size."""
-        listed = np.minimum(sizes, self.totals.shape[2]).astype(np.intp)
-        scale = np.sqrt(sizes / listed)[:, None]
-        rest = sizes[:, None] - scale * listed[:, None]
-        pairs = zip(self.totals[group], self.means[group], strict=True)
-        return [scale * totals[listed - 1] + rest * mean for totals, mean in pairs]
+    def sums(self, group: int, sizes: Floats, cohort: Ints) -> Floats:
+        """X'Σ⁻¹X, with its two axes before those of ``sizes`` and ``cohort``, which have as many as each
+        other.
 
-    def precisions(self, n: int, exposed: Floats) -> Floats:
-        """1 / the variance of the effect at the true covariance; shape (counts, cohorts)."""
-        return precision(self.study, self._sums(0, n - exposed), self._sums(1, exposed))
+        A group larger than those listed has its own mean, and their deviation from it scaled as √size.
+        """
+        totals, loadings = self.totals[group], self.loadings[group]
+        listed = sizes.clip(1, totals.shape[2]).astype(np.intp)
+        scale = np.sqrt(sizes / listed)
+        sums = totals.reshape(*totals.shape[:2], -1).take((listed - 1) * self.cohorts + cohort, axis=2)
+        sums *= scale
+        sums = np.tensordot(loadings, np.tensordot(loadings, sums, (0, 0)), (0, 1))
+        sums += np.multiply.outer(self.means[group], (sizes - scale * listed).clip(min=0))
+        return sums
+
+    def information(self, counts: Counts) -> Floats:
+        """X'Σ⁻¹X in each cohort; shape (columns, columns, counts, cohorts or 1)."""
+        paired = np.arange(len(counts.sizes))[:, None] % self.cohorts
+        cohort = paired if counts.paired else np.arange(self.cohorts)[None]
+        total = self.sums(0, counts.sizes[:, :1], cohort)
+        for group in range(1, len(self.totals)):
+            total += self.sums(group, counts.sizes[:, group, None], cohort)
+        return total
+
+
+def precisions(information: Floats, pattern: Floats) -> tuple[Floats, Floats]:
+    """b'V⁻¹b for effects b in this pattern, and 1 / the last one's variance, where the tested columns are
+    last.
+
+    Gaussian elimination passes over any column that those before it make redundant. If that is a tested
+    column, the cohort cannot be analysed, and both results are 0. ``information`` is overwritten.
+    """
+    columns = len(information)
+    least = _ROUNDING * np.einsum("ii...->i...", information)
+    joint, estimable = np.zeros(information.shape[2:]), np.ones(information.shape[2:], bool)
+    for j, row in enumerate(information):
+        kept = row[j] > least[j]
+        ratios = row[j:] / np.where(kept, row[j], np.inf)
+        if j >= columns - len(pattern):
+            joint += row[j] * np.tensordot(pattern[j - columns :], ratios, 1) ** 2
+            estimable &= kept
+        information[j + 1 :, j + 1 :] -= ratios[1:, None] * row[j + 1 :]
+    return joint * estimable, information[-1, -1] * estimable

@@ -62,7 +62,13 @@ def test_powerlmm(exposed, expected):
     ("covariance", "hypothesis", "each"), [("cs", "cmd", 1), ("cs", "ldd", 6), ("rs", "ldd", 1)]
 )
 def test_common_entry_is_a_binomial_sum_of_noncentral_t(covariance, hypothesis, each, options, n):
+    # The sum is exact where no fit ends on the boundary, so people's own lines are made all but free of
+    # noise.
+    far = {"cs": {"correlation": 0.9999}, "rs": {"reliability": 0.9999, "slope_reliability": 0.9999}}[
+        covariance
+    ]
     study = lung(covariance, hypothesis, analysis=options)
+    study = study if n == 700 else study.replace({f"covariance.{key}": value for key, value in far.items()})
     analysis, exposed, df = study.analysis, np.arange(1, n), each * n - 2
     shift = 2.801585 * np.sqrt(exposed * (n - exposed) / (0.79 * 0.21)) / n
     # ML divides the sum of squares by all the observations that it comes from, and counts them all.

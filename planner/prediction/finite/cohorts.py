@@ -1,0 +1,82 @@
+"""A study's representative cohorts of any size, and the precision of the effect in each."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.prediction.finite.clustering import cluster_tally, listed_sizes
+from planner.prediction.finite.people import Basis, People, representative_people
+from planner.prediction.finite.recruitment import Counts, Tally, group_counts, precisions
+from planner.prediction.finite.whitening import whitened
+from planner.prediction.information import group_information
+from planner.study.study import Study
+
+
+class Recruited(NamedTuple):
+    """``joint`` is b'V⁻¹b for the effects' pattern b, and ``last`` is 1 / the last effect's variance.
+
+    Both are at the true covariance, before any covariates, and have the shape (counts, cohorts).
+    """
+
+    counts: Counts
+    joint: Floats
+    last: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Cohorts:
+    study: Study
+    repeats: int
+    people: People
+    tally: Tally
+
+    @classmethod
+    def of(cls, study: Study, repeats: int) -> Self:
+        bare = replace(study, covariates=None) if study.covariates else study
+        model = bare.mean_model(repeats)
+        basis, order = Basis.of(model, study.exposure_kind), model.tested_last
+        people = representative_people(study, repeats, basis)
+        white = whitened(study.resolved_covariance, people, basis)
+        means = order.T @ group_information(bare, repeats) @ order
+        return cls(study, repeats, people, Tally.of(white.mT @ white, basis.loadings @ order, means))
+
+    @cached_property
+    def pattern(self) -> Floats:
+        """The tested effects for a coefficient of 1. A joint test that states none is given equal ones."""
+        study = self.study
+        if study.exposure_kind.joint and not study.stated_coefficient:
+            return np.ones(study.mean_model(self.repeats).tested)
+        return study.effects(1.0)
+
+    @property
+    def mixed(self) -> bool:
+        """Whether clusters hold people of every group, and so form a single group themselves."""
+        return self.study.clusters is not None and not self.study.clusters.exposed_whole
+
+    def units(self, n: int) -> int:
+        """The number of independent units: clusters if there are any, and otherwise people."""
+        return self.study.clusters.number(n) if self.study.clusters else n
+
+    def expected_sizes(self, n: int) -> Floats:
+        """The units in each group; shape (1, groups)."""
+        return self.units(n) * (np.ones(1) if self.mixed else self.study.exposure_kind.group_shares)[None]
+
+    def recruited(self, n: int, per_sd: float) -> Recruited:
+        study, tally, kind = self.study, self.tally, self.study.exposure_kind
+        fixed = study.design.allocation == "fixed"
+        if study.clusters:
+            sizes, variances = listed_sizes(study.clusters, n), study.cluster_variances
+            tally = cluster_tally(
+                tally, sizes, variances, kind.group_shares, whole=not self.mixed, fixed=fixed
+            )
+        if self.mixed:
+            counts = Counts(self.expected_sizes(n), np.ones(1))
+        else:
+            counts = group_counts(kind, self.units(n), tally.means.shape[-1], per_sd, fixed=fixed)
+        return Recruited(counts, *precisions(tally.information(counts), self.pattern))
+
+
+cohorts_of = lru_cache(maxsize=16)(Cohorts.of)
