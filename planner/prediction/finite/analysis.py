@@ -160,7 +160,7 @@ class Analysis:
         return worth * max(n - used, 0.0) / share, worth * n / share * max(float(after - before), 0.0)
 
     def law(self, n: int, sizes: Floats) -> Law:
-        """For cohorts with groups of these ``sizes``. In a large model the expected cohort stands for them."""
+        """For cohorts with groups of these ``sizes``. In a large model the expected one stands for all."""
         settings, tested = self.study.analysis, self.tested
         expected = self.cohorts.expected_sizes(n)
         if len(sizes) == 1 or len(tested.noise) > FEW_COLUMNS:

@@ -26,10 +26,12 @@ class Strata(NamedTuple):
 
     A single variance has only s₂₂. ``slopes`` are those of the effect's variance, as a multiple of its true
     value. It also has a part that is independent of them, with the mean ``rest`` and the variance ``other``.
+    Under ML each mean square is only the share ``kept`` of what it is under REML.
     """
 
     means: Floats
     variances: Floats
+    kept: Floats
     slopes: Floats
     rest: float
     other: float
@@ -47,8 +49,10 @@ class Pooled(NamedTuple):
     df: Floats
 
 
-def _strata(truth: Floats, errors: Floats, gradient: Floats, block: list[int], below: int) -> Strata | None:
-    """For the parameters in ``block``, whose noise comes from the first ``below``. None if they cannot tell."""
+def _strata(
+    truth: Floats, bias: Floats, errors: Floats, gradient: Floats, block: list[int], below: int
+) -> Strata | None:
+    """For the parameters in ``block``, whose noise comes from the first ``below``. None if it is unknown."""
     scale = np.sqrt(errors.diagonal()[:below])
     solved = np.linalg.lstsq(
         errors[:below, :below] / np.outer(scale, scale), (errors[block, :below] / scale).T
@@ -76,7 +80,11 @@ def _strata(truth: Floats, errors: Floats, gradient: Floats, block: list[int], b
     slopes = np.linalg.lstsq(covariance / sd / sd[:, None], rows @ errors @ gradient / sd)[0] / sd
     slopes *= covariance.diagonal() > 0
     other = max(float(gradient @ errors @ gradient - slopes @ covariance @ slopes), 0.0)
-    return Strata(rows @ truth, covariance.diagonal(), slopes, (gradient - slopes @ rows) @ truth, other)
+    means = rows @ truth
+    kept = (1 + rows @ bias / np.where(means > 0, means, np.inf)).clip(0.1, 2)
+    kept[1] = np.sqrt(kept[0] * kept[2])
+    rest = (gradient - slopes @ rows) @ (truth + bias)
+    return Strata(means * kept, covariance.diagonal() * kept**2, kept, slopes, rest, other)
 
 
 def strata(expansion: Expansion, effects: Effects, clusters: tuple[float, float] | None) -> Iterator[Strata]:
@@ -88,17 +96,16 @@ def strata(expansion: Expansion, effects: Effects, clusters: tuple[float, float]
     # The first direction scales D along with the residual variance.
     natural = np.eye(len(truth))
     natural[1 : 1 + own, 0] = entries
-    truth += natural @ expansion.bias[0]
     errors, gradient = natural @ errors @ natural.T, np.linalg.solve(natural.T, gradient)
     blocks = [(list(range(1, 1 + own)), 1)] + [([place], 1 + own) for place in range(1 + own, len(truth))]
     for block, below in blocks:
-        if found := _strata(truth, errors, gradient, block, below):
+        if found := _strata(truth, natural @ expansion.bias[0], errors, gradient, block, below):
             yield found
 
 
 def pooled(strata: Strata) -> Pooled | None:
     """None where no fit ends on the boundary, or where the data hardly identify the noise."""
-    (m1, _, m2, noise), (v1, v12, v2, of_noise), slopes, rest, other = strata
+    (m1, _, m2, noise), (v1, v12, v2, of_noise), kept, slopes, rest, other = strata
     whole = rest + slopes @ strata.means
     if not (min(m2, whole) > 0 and 0 < v2 <= 2 * m2**2 and 0 < of_noise <= 2 * noise**2):
         return None
@@ -130,6 +137,7 @@ def pooled(strata: Strata) -> Pooled | None:
     tilt, across = half * cos + slopes[1] / 2 * sin, slopes[1] / 2 * cos - half * sin
     along_high, along_low = mean + tilt, mean - tilt
 
+    nu1, nu12, nu2, nu_noise = np.array([nu1, nu12, nu2, nu_noise]) / kept
     pool = (nu2 * low + nu_noise * phi) / (nu2 + nu_noise)
     both = high < pool
     nu_pool = nu2 + nu_noise + nu1 * both

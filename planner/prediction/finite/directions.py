@@ -47,7 +47,7 @@ class Terms(NamedTuple):
 
 
 class Effects(NamedTuple):
-    """Directions Σᵢ = Z Eᵢ Z'. ``covariance`` is the true D, at the time to which the ``changes`` Eᵢ refer."""
+    """Directions Σᵢ = Z Eᵢ Z'. ``covariance`` is the true D, at the time that the ``changes`` Eᵢ use."""
 
     columns: Floats
     changes: Floats

@@ -49,7 +49,7 @@ def beyond(tested: int, sides: int, df: Floats, shift: Floats, threshold: Floats
 
 
 def critical_value(tested: int, level: float, df: Floats) -> Floats:
-    """The t that is passed in one tail with the chance ``level``, or the √F that is passed with twice that."""
+    """The t with the chance ``level`` above it, or the √F with twice that."""
     if tested == 1:
         return -special.stdtrit(df, level)
     few = df < _MANY_DF * 100

@@ -63,7 +63,7 @@ class Tested(NamedTuple):
         return (self.noise[:, None] == self.noise).astype(float)
 
     def weights(self, phi: Floats) -> Floats:
-        """ΦL' for Φ = (X'Σ⁻¹X)⁻¹, mixed so that the effects' covariance is I; shape (..., tested, columns)."""
+        """ΦL' for Φ = (X'Σ⁻¹X)⁻¹, for effects mixed to a covariance of I; shape (..., tested, columns)."""
         rows = self.contrast @ phi
         variances = rows @ self.contrast.T
         if len(self.contrast) == 1:

@@ -122,7 +122,7 @@ class Misfit:
         return cls(_Means(*(each.mean((1, 2)) for each in products)), float(scale))
 
     def applied(self, statistic: Statistic, sizes: Floats, tested: Tested, *, robust: bool) -> Statistic:
-        """From the law that would hold if V were true. A robust error follows the estimate's real variance."""
+        """From the law that would hold if V were true. A robust error follows the real variance."""
         true, working, middle = (np.tensordot(sizes, each, 1) * tested.mask for each in self.means)
         weights = tested.weights(inverse(working))
         # The effects as the working model scales them, each to a variance of 1.
