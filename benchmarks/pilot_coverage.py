@@ -1,8 +1,8 @@
-"""Whether the bootstrap of `longplan pilot` keeps its word, on pilots drawn from a known study.
+"""Whether `longplan pilot` keeps its word, under its default options, on pilots drawn from known studies.
 
-Run ``python -m benchmarks.pilot_coverage [PILOTS]``. Each pilot plans for the study's own effect. Its
-interval should hold the N that the study really needs, and the power that it expects of its own N should
-be, on average, the power that this N really has.
+Run ``python -m benchmarks.pilot_coverage [PILOTS] [SEED]``. Each pilot plans for its study's own effect. Its
+interval should hold the N that the study really needs, and the power that it expects of its own N should be,
+on average, the power that this N really has.
 """
 
 import sys
@@ -11,32 +11,54 @@ import numpy as np
 
 import longplan as lp
 
-SIZES = (20, 50, 150)
-RESAMPLES = 200
+SIZES = (20, 40, 100)
 COLUMNS = {"id": "id", "time": "time", "outcome": "outcome", "exposure": "exposed"}
+# The slopes of RS vary so little that a small pilot often cannot tell it from CS, which is the hard case.
+TRUTHS = {
+    "CS": lp.CompoundSymmetry(variance=1, correlation=0.7),
+    "DEX": lp.DampedExponential(variance=1, correlation=0.75, damping=0.4),
+    "RS": lp.RandomSlopes(variance=1, reliability=0.7, slope_reliability=0.3, reliability_repeats=4),
+}
 
 
-def one_pilot(study: lp.Study, needed: int, people: int, replicate: int) -> list[float]:
-    """Whether the N needed is below and above the interval; then the power expected, and the real power."""
-    cohort = lp.cohort(study.replace({"design.n": people}), seed=1, replicate=replicate)
-    effect = study.required_coefficient()
-    found = lp.pilot(cohort, **COLUMNS, structure="rs", effect=effect, bootstrap=RESAMPLES, seed=replicate)  # type: ignore[arg-type]
+def study_under(covariance: object) -> lp.Study:
+    return lp.Study(
+        design=lp.Design(repeats=4, follow_up=4, prevalence=0.5, allocation="fixed"),
+        effect=lp.Effect(hypothesis="ldd", coefficient=0.05),
+        covariance=covariance,  # type: ignore[arg-type]
+        analysis=lp.Analysis(method="finite"),
+    )
+
+
+def one_pilot(study: lp.Study, needed: int, people: int, seed: int, replicate: int) -> list[float]:
+    """Whether the N needed is inside, below and above the interval; the power expected, the real, and their
+    gap.
+    """
+    cohort = lp.cohort(study.replace({"design.n": people}), seed=seed, replicate=replicate)
+    found = lp.pilot(cohort, **COLUMNS, effect=study.required_coefficient())  # type: ignore[arg-type]
     spread, real = found.to_dict()["bootstrap"], lp.power(study.replace({"design.n": found.n})).power
-    return [needed < spread["n_low"], needed > spread["n_high"], spread["expected_power"], real]
+    below, above, expected = needed < spread["n_low"], needed > spread["n_high"], spread["expected_power"]
+    return [not (below or above), below, above, expected, real, expected - real]
 
 
-def main(pilots: int = 400) -> None:
-    changes = {"design.prevalence": 0.5, "design.allocation": "fixed", "design.n": None, "entry": None}
-    study = lp.load("example:lung-function", changes | {"analysis.power": 0.8, "analysis.method": "finite"})
+def table_row(name: str, study: lp.Study, people: int, pilots: int, seed: int) -> str:
     needed = lp.sample_size(study).n
-    print(f"{pilots} pilots of each size. Standard errors are in brackets.\n")
-    print("| people | true N below the interval | true N above it | power expected | real power |")
-    print("| ---: | ---: | ---: | ---: | ---: |")
+    rows = np.array([one_pilot(study, needed, people, seed, replicate) for replicate in range(pilots)])
+    errors = rows.std(axis=0, ddof=1) / np.sqrt(pilots)
+    cells = [f"{100 * mean:.1f} ({100 * se:.1f})" for mean, se in zip(rows.mean(axis=0), errors, strict=True)]
+    return f"| {name} | {people} | {' | '.join(cells)} |"
+
+
+def main(pilots: int = 200, seed: int = 1) -> None:
+    print(f"{pilots} pilots a row. Figures are percentages, with their standard errors in brackets.\n")
+    print(
+        "| truth | people | covered | true N below | true N above | power expected | real power |"
+        " difference |"
+    )
+    print("| --- |" + " ---: |" * 7)
     for people in SIZES:
-        rows = np.array([one_pilot(study, needed, people, replicate) for replicate in range(pilots)])
-        errors = rows.std(axis=0, ddof=1) / np.sqrt(pilots)
-        cells = [f"{mean:.1%} ({100 * se:.1f})" for mean, se in zip(rows.mean(axis=0), errors, strict=True)]
-        print(f"| {people} | {' | '.join(cells)} |", flush=True)
+        for name, covariance in TRUTHS.items():
+            print(table_row(name, study_under(covariance), people, pilots, seed), flush=True)
 
 
 if __name__ == "__main__":

@@ -89,19 +89,28 @@ def checked_wish(base: Wish, *, structure: object, hypothesis: object, effect: o
     rules = {
         "structure": (structure, Choice(CANDIDATES)),
         "hypothesis": (hypothesis, Effect.declared()["hypothesis"].rule),
-        "effect": (effect, FRACTION),
         "power": (power, Number(above=Analysis().alpha, below=1, percent=True)),
     }
     changes = {name: checked(name, value, rule) for name, (value, rule) in rules.items() if value is not None}
-    if changes.get("effect") == 0:
-        raise InputError(
-            "effect = 0 cannot be detected. Give the smallest effect that would matter.", "effect"
-        )
     if effect is not None:
-        changes["relative"] = str(effect).strip().endswith("%")
+        several = isinstance(effect, Iterable)
+        values = effect.split(",") if isinstance(effect, str) else list(effect) if several else [effect]  # type: ignore[call-overload]
+        changes["effects"] = tuple(checked("effect", value, FRACTION) for value in values)
+        shares = {str(value).strip().endswith("%") for value in values}
+        if not any(changes["effects"]):
+            raise InputError(
+                "effect = 0 cannot be detected. Give the smallest effect that would matter.", "effect"
+            )
+        if len(shares) > 1:
+            raise InputError(
+                f"--effect {shown(effect)} mixes percentages with other numbers. Write decimals "
+                f"with a point.",
+                "effect",
+            )
+        changes["relative"] = shares.pop()
     wish = replace(base, **changes)
-    if effect is None and base.effect is not None and wish.tested != base.tested:
+    if effect is None and base.effects and wish.tested.diverging != base.tested.diverging:
         raise InputError(
-            f'The effect was given for "{base.hypothesis}". Give one for "{wish.hypothesis}".', "effect"
+            f'The effect was given for "{base.tested.name}". Give one for "{wish.tested.name}".', "effect"
         )
     return wish

@@ -1,19 +1,53 @@
 """What `pilot` returns."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from longplan.api.pilot_options import checked_wish
 from longplan.api.result import Result
 from longplan.documents.blocks import Block
-from longplan.documents.pilot import PilotFindings, pilot_blocks, study_comments
+from longplan.documents.pilot import pilot_blocks
+from longplan.documents.pilot_findings import PilotFindings
+from longplan.documents.pilot_study import sourced_study, study_comments
+from longplan.files.data.reading import PilotData
 from longplan.files.study_file import study_text
+from planner.remarks import Caution
 from planner.study.study import Study
-from simulate.pilot.fits import CANDIDATES
-from simulate.pilot.proposal import Proposal, propose
+from simulate.pilot.bootstrap import Uncertainty, bootstrap, default_samples
+from simulate.pilot.estimates import Estimates
+from simulate.pilot.fits import CANDIDATES, PilotFit
+from simulate.pilot.proposal import Proposal, Wish, propose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Planning:
+    """A pilot that has been read, from which a plan can be made for any wish. ``about`` has its labels."""
+
+    data: PilotData
+    estimates: Estimates
+    about: dict[str, Any]
+    samples: int | None
+    seed: int
+
+    def findings(self, wish: Wish) -> PilotFindings:
+        proposal = propose(self.estimates, wish, self.about)
+        return PilotFindings(self.data, self.estimates, wish, proposal, *self._uncertainty(proposal))
+
+    def _uncertainty(self, proposal: Proposal) -> tuple[Uncertainty | None, tuple[str, ...]]:
+        """The bootstrap, and notes on it."""
+        if self.samples == 0:
+            return None, ()
+        if not (samples := self.samples or default_samples(self.estimates)):
+            return None, ("The pilot is large, so it was not bootstrapped. To insist, give --bootstrap 200.",)
+        if (found := bootstrap(self.estimates, proposal, samples=samples, seed=self.seed)) is None:
+            return None, (Caution("The pilot is too small to give N an interval, so N is very uncertain."),)
+        return found, (
+            f"{found.failed:,} of the drawn pilots could not be fitted, and are left out.",
+        ) * bool(found.failed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,17 +59,22 @@ class PilotResult(Result):
     participants, observations, prevalence
         The people and the measurements that were used, and the share of the people who are exposed.
     exposed
-        The level that was taken as exposed.
+        The level that was taken as exposed, or the levels. For an amount it and ``prevalence`` are None.
     best
         The structure with the lowest AIC: "cs", "dex" or "rs".
     fits
         Each structure's estimates, as in the JSON output.
     n
         The people that the plan needs.
-    notes
-        Warnings, and then how the data were read and how the fits ended.
+    slopes
+        Where time is age: the slopes ``within`` and ``between`` people, and the ``p_value`` of their
+        difference.
+    warnings, notes
+        What should stop a reader from using the plan as it stands; and those, with how the data were read
+        and how the fits ended.
     """
 
+    _planning: Planning
     _found: PilotFindings
 
     @property
@@ -47,16 +86,16 @@ class PilotResult(Result):
         return len(self._found.estimates.data.outcome)
 
     @property
-    def prevalence(self) -> float:
-        return self._found.estimates.prevalence
+    def prevalence(self) -> float | None:
+        return self._found.estimates.data.prevalence
 
     @property
-    def exposed(self) -> str:
-        return self._found.data.levels[1]
+    def exposed(self) -> str | None:
+        return ", ".join(self._found.data.levels[1:]) or None
 
     @property
     def best(self) -> str:
-        return self._found.estimates.best
+        return self._found.proposal.comparison.best.structure
 
     @property
     def n(self) -> int:
@@ -64,19 +103,28 @@ class PilotResult(Result):
 
     @property
     def fits(self) -> dict[str, dict[str, Any] | None]:
-        return {name: self._fit(name) if name in self._found.estimates.fits else None for name in CANDIDATES}
+        fits = self._found.proposal.comparison.fits
+        return {name: self._fit(fits[name]) if name in fits else None for name in CANDIDATES}
+
+    @property
+    def slopes(self) -> dict[str, float] | None:
+        slopes = self._found.slopes
+        return slopes and {"within": slopes.within, "between": slopes.between, "p_value": slopes.p_value}
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._found.warnings
 
     @property
     def notes(self) -> list[str]:
-        found = self._found
-        return [*found.warnings, found.effect_warning(found.proposal), *found.remarks]
+        return list(map(str, self._found.notes))
 
     def study(
         self,
         *,
         structure: str | None = None,
         hypothesis: str | None = None,
-        effect: float | str | None = None,
+        effect: float | str | Sequence[float] | None = None,
         power: float | None = None,
     ) -> Study:
         """The study that the pilot suggests. A keyword replaces the one that `longplan.pilot` was given.
@@ -88,29 +136,26 @@ class PilotResult(Result):
         >>> found.study(structure="cs", effect="20%").effect.change_difference
         0.2
         """
-        return self._proposed(structure, hypothesis, effect, power).study
+        return sourced_study(self._findings(structure, hypothesis, effect, power))
 
     def study_text(
         self,
         *,
         structure: str | None = None,
         hypothesis: str | None = None,
-        effect: float | str | None = None,
+        effect: float | str | Sequence[float] | None = None,
         power: float | None = None,
     ) -> str:
         """The same study as `study`, as the text of a commented study file."""
-        proposal = self._proposed(structure, hypothesis, effect, power)
-        header, comments = study_comments(self._found, proposal)
-        return study_text(proposal.study, header=header, comments=comments)
+        found = self._findings(structure, hypothesis, effect, power)
+        header, comments = study_comments(found)
+        return study_text(sourced_study(found), header=header, comments=comments)
 
     def plot(self) -> "Figure":
         """The groups' mean paths, and the observed variances and correlations against each structure's."""
         from longplan.figures.pilot import pilot_figure
 
-        proposal = self._found.proposal
-        return pilot_figure(
-            self._found.estimates, proposal.structure, proposal.study.labels, self._found.data.levels
-        )
+        return pilot_figure(self._found.estimates, self._found.proposal)
 
     def blocks(self) -> list[Block]:
         return pilot_blocks(self._found)
@@ -127,6 +172,7 @@ class PilotResult(Result):
             "times": schedule.times.tolist(),
             "retention": schedule.retention.tolist(),
             "attendance": schedule.attendance.tolist(),
+            "slopes": self.slopes,
             "best": self.best,
             "fits": self.fits,
             "plan": {
@@ -139,11 +185,11 @@ class PilotResult(Result):
             },
             "bootstrap": self._found.uncertainty and asdict(self._found.uncertainty),
             "notes": self.notes,
-            "warnings": self._found.warnings,
+            "warnings": self.warnings,
         }
 
-    def _fit(self, name: str) -> dict[str, Any]:
-        fit, schedule = self._found.estimates.fits[name], self._found.estimates.schedule
+    def _fit(self, fit: PilotFit) -> dict[str, Any]:
+        schedule = self._found.estimates.schedule
         answer = {
             "coefficients": dict(fit.coefficients),
             "se": dict(fit.se),
@@ -152,17 +198,16 @@ class PilotResult(Result):
             "aic": fit.aic,
             "boundary": fit.boundary,
             "effect": fit.fractions(schedule.follow_up) | {"over": schedule.follow_up},
-            "n": self._found.sizes[name],
+            "n": self._found.proposal.sizes[fit.structure],
         }
         return answer | (
-            {"reliability_notation": fit.reliability_notation(schedule.times)} if name == "rs" else {}
+            {"reliability_notation": fit.reliability_notation(schedule.times)} if fit.has_slopes else {}
         )
 
-    def _proposed(self, structure: object, hypothesis: object, effect: object, power: object) -> Proposal:
+    def _findings(
+        self, structure: object, hypothesis: object, effect: object, power: object
+    ) -> PilotFindings:
         wish = checked_wish(
             self._found.wish, structure=structure, hypothesis=hypothesis, effect=effect, power=power
         )
-        if wish == self._found.wish:
-            return self._found.proposal
-        study = self._found.proposal.study
-        return propose(self._found.estimates, wish, {"title": study.title, "labels": study.labels.to_dict()})
+        return self._found if wish == self._found.wish else self._planning.findings(wish)

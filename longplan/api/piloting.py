@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from longplan.api.pilot_options import checked_layout, checked_wish
-from longplan.api.pilot_result import PilotResult
-from longplan.documents.pilot import PilotFindings
+from longplan.api.pilot_result import PilotResult, Planning
 from longplan.files.atomic import check_writable, write_atomically
 from longplan.files.data.reading import PilotData, read_pilot
 from longplan.files.data.sources import EXAMPLE_PATH, path_of
@@ -15,10 +14,9 @@ from planner.errors import InputError
 from planner.schema.rules import Choice, Whole
 from planner.schema.table import checked
 from planner.study.settings import Simulation
-from simulate.pilot import bootstrap as resampling
-from simulate.pilot.estimates import Estimates, estimate
+from simulate.pilot.estimates import estimate
 from simulate.pilot.limits import MAX_BOOTSTRAP
-from simulate.pilot.proposal import Proposal, Wish, propose
+from simulate.pilot.proposal import Wish
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,8 +51,8 @@ def pilot(
     header: int | None = None,
     fit: str = "reml",
     structure: str | None = None,
-    hypothesis: str = "ldd",
-    effect: float | str | None = None,
+    hypothesis: str | None = None,
+    effect: float | str | Sequence[float] | None = None,
     power: float | str = 0.8,
     bootstrap: int | None = None,
     seed: int = 0,
@@ -103,12 +101,14 @@ def pilot(
     fit
         "reml" or "ml".
     structure
-        The fit to plan with: "cs", "dex" or "rs". By default, the one with the lowest AIC.
+        The fit to plan with: "cs", "dex" or "rs". By default, of those that the data cannot rule out,
+        the one that needs the most people.
     hypothesis, effect, power
         What the planned study must detect. ``effect`` is a coefficient, or text such as ``"10%"`` for a
         share of the unexposed slope (under "cmd", of the baseline mean). By default it is the pilot's own.
+        The hypothesis is "ldd", or "ldd-within" where time is age and one line in age misfits the pilot.
     bootstrap, seed
-        The number of resamples of the people, or 0. By default 1,000, and fewer for a large pilot.
+        The number of pilots drawn from the fits, or 0. By default 1,000, and fewer for a large pilot.
     output, figure, force
         Where to write the study file, and the figure (.png or .svg); and whether they may replace files.
 
@@ -150,16 +150,17 @@ def pilot(
     )
     wish = checked_wish(Wish(), structure=structure, hypothesis=hypothesis, effect=effect, power=power)
     fit = checked("fit", fit, Choice(("reml", "ml")))
-    samples = None if bootstrap in (None, 0) else checked("bootstrap", bootstrap, Whole(20, MAX_BOOTSTRAP))
+    samples = (
+        bootstrap if bootstrap in (None, 0) else checked("bootstrap", bootstrap, Whole(20, MAX_BOOTSTRAP))
+    )
     seed = checked("seed", seed, Simulation.declared()["seed"].rule)
     source = path_of(data) if isinstance(data, str | os.PathLike) else None
     _check_outputs(source, output, figure, force)
 
     table = read_pilot(data, layout)
     estimates = estimate(table.observations, entry=layout.entry, method=fit)
-    proposal = propose(estimates, wish, _about(source, table))
-    uncertainty, notes = (None, ()) if bootstrap == 0 else _uncertainty(estimates, proposal, samples, seed)
-    result = PilotResult(PilotFindings(table, estimates, wish, proposal, uncertainty, notes))
+    planning = Planning(table, estimates, _about(source, table), samples, seed)
+    result = PilotResult(planning, planning.findings(wish))
     if figure is not None:
         write_atomically(figure, _image(result, figure), overwrite=force)
     if output is not None:
@@ -197,26 +198,6 @@ def _about(source: Path | None, table: PilotData) -> dict[str, Any]:
         if len(names := table.columns[option]) == 1 and not names[0].isdigit()
     }
     return {"title": title, "labels": labels | {"time_unit": table.time_unit}}
-
-
-def _uncertainty(
-    estimates: Estimates, proposal: Proposal, samples: int | None, seed: int
-) -> tuple[resampling.Uncertainty | None, tuple[str, ...]]:
-    """The bootstrap, and notes on it."""
-    samples = samples or resampling.default_samples(estimates, proposal.structure)
-    if samples == 0:
-        return None, ("The pilot is large, so it was not bootstrapped. To insist, give --bootstrap 200.",)
-    found = resampling.bootstrap(estimates, proposal, samples=samples, seed=seed)
-    if found is None:
-        return None, ("The pilot is too small to bootstrap, so N has no interval, and is very uncertain.",)
-    notes = (
-        [f"{found.failed:,} of the resamples could not be fitted, and are left out."] if found.failed else []
-    )
-    if estimates.data.people < resampling.FEW_PEOPLE:
-        notes.append(
-            f"With fewer than {resampling.FEW_PEOPLE} people, the bootstrap's intervals are often too narrow."
-        )
-    return found, tuple(notes)
 
 
 def _image(result: PilotResult, path: FilePath) -> str | bytes:

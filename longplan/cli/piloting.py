@@ -86,9 +86,16 @@ def pilot(
     header: Annotated[int | None, _option("--header", "ROW", "The header's row, or 0 for none.")] = None,
     fit: Annotated[str, _option("--fit", "METHOD", "reml or ml.")] = "reml",
     structure: Annotated[
-        str | None, _option("--structure", "NAME", "Plan with cs, dex or rs, not with the lowest AIC.")
+        str | None, _option("--structure", "NAME", "Plan with cs, dex or rs, not with the cautious choice.")
     ] = None,
-    hypothesis: Annotated[str, _option("--hypothesis", "NAME", "ldd, cmd or ldd-within.")] = "ldd",
+    hypothesis: Annotated[
+        str | None,
+        _option(
+            "--hypothesis",
+            "NAME",
+            "As in a study file. By default ldd, or ldd-within where one line in age misfits the pilot.",
+        ),
+    ] = None,
     effect: Annotated[
         str | None,
         _option(
@@ -101,7 +108,11 @@ def pilot(
     power: Annotated[str, _option("--power", "POWER", "The target power.")] = "0.8",
     bootstrap: Annotated[
         int | None,
-        _option("--bootstrap", "COUNT", "Resamples, or 0. By default 1000, fewer for a large pilot."),
+        _option(
+            "--bootstrap",
+            "COUNT",
+            "Pilots to draw from the fits, or 0. By default 1000, fewer for a large pilot.",
+        ),
     ] = None,
     seed: Annotated[int, _option("--seed", "SEED", "The bootstrap's seed.")] = 0,
     output: Annotated[

@@ -1,16 +1,19 @@
 """The figure by which to judge a pilot's fits: the means, the variances and the correlations."""
 
+from itertools import cycle
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from longplan.figures.style import EXPOSED, SERIES, SIMULATED, UNEXPOSED, new_figure, panel_title
+from longplan.figures.style import SERIES, SIMULATED, new_figure, panel_title
 from planner.study.covariance import STRUCTURES
 from planner.study.settings import Labels
 from simulate.pilot.diagnostics import Profile, mean_paths, profiles
 from simulate.pilot.estimates import Estimates
-from simulate.pilot.fits import CANDIDATES
+from simulate.pilot.fits import CANDIDATES, PilotFit
+from simulate.pilot.observations import Measured
+from simulate.pilot.proposal import Proposal
 from simulate.pilot.schedule import significant
 
 # The groups have the first two looks.
@@ -22,17 +25,28 @@ def _short(text: str) -> str:
     return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 1] + "…"
 
 
-def _means(axes: Axes, estimates: Estimates, structure: str, levels: tuple[str, str]) -> None:
-    times = estimates.schedule.times
-    groups = zip(
-        mean_paths(estimates, structure), (UNEXPOSED, EXPOSED), ("Unexposed", "Exposed"), levels, strict=True
-    )
-    for side, (path, look, name, level) in zip((-1, 1), groups, strict=True):
-        # A small step aside keeps the two groups' intervals from hiding each other.
-        beside = times + side * 0.004 * times[-1]
-        axes.errorbar(beside, path.observed, 1.96 * path.se, elinewidth=0.8, **look.points)
+def _group_names(about: Measured) -> list[str]:
+    if not about.levels:
+        names = ["Exposure below the median", "Exposure above the median"]
+    elif len(about.levels) == 2:
+        names = [
+            f"{side}: level {_short(level)}"
+            for side, level in zip(("Unexposed", "Exposed"), about.levels, strict=True)
+        ]
+    else:
+        names = list(map(_short, about.levels))
+    return [name + ", at entry" * about.changing for name in names]
+
+
+def _means(axes: Axes, estimates: Estimates, fit: PilotFit) -> None:
+    times, names = estimates.schedule.times, _group_names(estimates.data.measured)
+    for place, (path, name, look) in enumerate(zip(mean_paths(estimates, fit), names, cycle(SERIES))):
+        # A small step aside keeps the groups' intervals from hiding each other.
+        beside = times + (2 * place + 1 - len(names)) * 0.004 * times[-1]
+        hollow = {"markerfacecolor": "white"} if place >= len(SERIES) else {}
+        axes.errorbar(beside, path.observed, 1.96 * path.se, elinewidth=0.8, **look.points | hollow)
         axes.plot(times, path.fitted, **look.line)
-        axes.plot([], [], label=f"{name}: level {_short(level)}", **look.joined_points)
+        axes.plot([], [], label=name, **look.joined_points | hollow)
     panel_title(axes, "Mean paths")
 
 
@@ -52,11 +66,12 @@ def _profile(axes: Axes, profile: Profile, title: str) -> None:
     panel_title(axes, title)
 
 
-def pilot_figure(estimates: Estimates, structure: str, labels: Labels, levels: tuple[str, str]) -> Figure:
-    """The observed beside the fitted. The lines of the means are those of ``structure``."""
+def pilot_figure(estimates: Estimates, proposal: Proposal) -> Figure:
+    """The observed beside the fitted. The lines of the means are those of the plan's structure."""
     figure, (means, key, variances, correlations) = new_figure(2, 2, height=5.4)
-    by_visit, by_lag = profiles(estimates, structure)
-    _means(means, estimates, structure, levels)
+    by_visit, by_lag = profiles(estimates, proposal.comparison, proposal.fit)
+    labels, structure = proposal.study.labels, proposal.structure
+    _means(means, estimates, proposal.fit)
     _profile(variances, by_visit, "Variance about the fitted means")
     _profile(correlations, by_lag, "Correlation within a person")
     unit = "" if labels.time_unit == Labels().time_unit else f" ({labels.time_unit})"
@@ -78,7 +93,10 @@ def pilot_figure(estimates: Estimates, structure: str, labels: Labels, levels: t
         "handlelength": 3.2,
     }
     title = f"Means with 95% intervals, and the {structure.upper()} fit"
-    key.add_artist(key.legend(*means.get_legend_handles_labels(), loc="upper left", title=title, **style))
+    handles, names = means.get_legend_handles_labels()
+    key.add_artist(
+        key.legend(handles, names, loc="upper left", title=title, ncols=1 + (len(names) > 6), **style)
+    )
     key.legend(
         *variances.get_legend_handles_labels(), loc="lower left", title="Variance and correlation", **style
     )

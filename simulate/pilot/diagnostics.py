@@ -6,6 +6,7 @@ import numpy as np
 
 from planner.arrays import Floats, Ints
 from simulate.pilot.estimates import Estimates
+from simulate.pilot.fits import Comparison, PilotFit
 
 # A variance or a correlation from fewer people than this is not shown.
 FEWEST = 3
@@ -33,38 +34,46 @@ def _ratio(total: Floats, count: Floats | Ints, fewest: int = FEWEST) -> Floats:
     return np.divide(total, count, out=np.full(total.shape, np.nan), where=count >= fewest)
 
 
-def mean_paths(estimates: Estimates, structure: str) -> list[MeanPath]:
-    """The unexposed, then the exposed."""
+def mean_paths(estimates: Estimates, fit: PilotFit) -> list[MeanPath]:
+    """A path for each level of the exposure at entry; for an amount, below its median and then above."""
     data, visits = estimates.data, len(estimates.schedule.times)
-    cell = estimates.schedule.visit + visits * data.exposed[data.person]
-    counts = np.bincount(cell, minlength=2 * visits)
+    at_entry = data.exposure[data.first_row]
+    group = (at_entry if data.measured.levels else at_entry > np.median(at_entry)).astype(np.intp)
+    cell, cells = (
+        estimates.schedule.visit + visits * group[data.person],
+        visits * max(len(data.measured.levels), 2),
+    )
+    counts = np.bincount(cell, minlength=cells)
 
     def means(values: Floats, fewest: int = 1) -> Floats:
-        return _ratio(np.bincount(cell, values, 2 * visits).astype(float), counts, fewest)
+        return _ratio(np.bincount(cell, values, cells).astype(float), counts, fewest)
 
     observed = means(data.outcome)
     se = np.sqrt(means((data.outcome - observed[cell]) ** 2, 2) / np.maximum(counts - 1, 1))
-    groups = [
-        values.reshape(2, visits) for values in (observed, se, means(estimates.fitted_means(structure)))
-    ]
+    groups = [values.reshape(-1, visits) for values in (observed, se, means(fit.means))]
     return [MeanPath(*group) for group in zip(*groups, strict=True)]
 
 
-def _implied(estimates: Estimates, structure: str) -> Floats:
+def _implied(estimates: Estimates, fit: PilotFit) -> Floats:
     """Σ averaged over the entry times. It is quadratic in them, so two points give the average exactly."""
-    covariance, sd = estimates.covariance(structure), estimates.entry["sd"]
-    younger, older = (covariance.sigma(estimates.schedule.times, entry) for entry in (-sd, sd))
+    covariance, times = estimates.covariance(fit), estimates.schedule.times
+    sd = 0.0 if fit.setup.cohort.entry is None else estimates.entry["sd"]
+    level, slope = (fit.between_clusters.get(f"{name}_variance", 0.0) for name in ("intercept", "slope"))
+    younger, older = (
+        covariance.sigma(times, entry) + level + slope * np.outer(times + entry, times + entry)
+        for entry in (-sd, sd)
+    )
     return (younger + older) / 2
 
 
-def profiles(estimates: Estimates, structure: str) -> tuple[Profile, Profile]:
+def profiles(estimates: Estimates, comparison: Comparison, fit: PilotFit) -> tuple[Profile, Profile]:
     """Variances by visit and correlations by lag, of the residuals about one structure's fitted means."""
     data, schedule = estimates.data, estimates.schedule
     residuals, seen = np.zeros((2, len(schedule.times), data.people))
-    residuals[schedule.visit, data.person] = data.outcome - estimates.fitted_means(structure)
+    residuals[schedule.visit, data.person] = data.outcome - fit.means
     seen[schedule.visit, data.person] = 1
     products, squares, pairs = residuals @ residuals.T, residuals**2 @ seen.T, seen @ seen.T
-    implied = {name: _implied(estimates, name) for name in estimates.fits}
+    implied = {name: _implied(estimates, own) for name, own in comparison.fits.items()}
     variances = Profile(
         schedule.times,
         _ratio(np.diag(products), np.diag(pairs)),

@@ -6,6 +6,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from planner.arrays import Floats, Ints
+from simulate.pilot.estimates import Estimates
+from simulate.pilot.fits import PilotFit
 from simulate.pilot.observations import Observations
 
 SKEWED = 1.5
@@ -25,7 +27,8 @@ def _bend(data: Observations, time: Floats, residuals: Floats) -> float:
     scaled = (time - time.mean()) / time.std()
     line, curve, rest = (_about_means(values, data.person) for values in (scaled, scaled**2, residuals))
     removed = total = statistic = 0.0
-    for group in (data.exposed[data.person], ~data.exposed[data.person]):
+    groups = np.unique(data.group)
+    for group in data.group[data.person] == groups[:, None]:
         x = line[group]
         bend, y = (v[group] - x * (x @ v[group]) / (x @ x) for v in (curve, rest))
         total += float(y @ y)
@@ -33,11 +36,27 @@ def _bend(data: Observations, time: Floats, residuals: Floats) -> float:
         if bend @ bend > 1e-9 * len(bend) and own.any():
             removed += own.sum() ** 2 / (bend @ bend)
             statistic += own.sum() ** 2 / (own @ own)
-    return removed / total if statistic > chdtri(2, BEND_LEVEL) else 0.0
+    return removed / total if statistic > chdtri(len(groups), BEND_LEVEL) else 0.0
 
 
-def misfit_warnings(data: Observations, time: Floats, residuals: Floats) -> Iterator[str]:
-    """``time`` and ``residuals``, about the fitted means, have the shape (rows,)."""
+def excess_kurtosis(estimates: Estimates, fit: PilotFit, of_slopes: bool) -> float:
+    """That of people's own slopes, or levels, about the fitted means; 0 unless it is clearly above 0.
+
+    It is taken among those with the commonest number of visits, whose slopes are about equally precise.
+    """
+    data = estimates.data
+    weights = (
+        _about_means(estimates.timeline.elapsed, data.person) if of_slopes else np.ones(len(data.person))
+    )
+    alike = data.counts == np.bincount(data.counts[data.counts > 1]).argmax()
+    own = np.bincount(data.person, weights * (data.outcome - fit.means))[alike]
+    own /= np.sqrt(np.bincount(data.person, weights**2)[alike])
+    excess = float(np.mean(own**4) / np.mean(own**2) ** 2 - 3) if own.any() else 0.0
+    return excess if excess > 2 * np.sqrt(24 / len(own)) else 0.0
+
+
+def misfit_warnings(estimates: Estimates, fit: PilotFit) -> Iterator[str]:
+    data, time, residuals = estimates.data, estimates.time, estimates.data.outcome - fit.means
     if ((data.outcome == data.outcome.min()) | (data.outcome == data.outcome.max())).all():
         yield (
             "The outcome has only two values. longplan plans for a continuous outcome, so this plan is no "
@@ -52,5 +71,5 @@ def misfit_warnings(data: Observations, time: Floats, residuals: Floats) -> Iter
         yield (
             f"The mean paths bend: curves would remove {share:.0%} of the variation within people about the "
             "straight lines. The fits count that as noise. Look at the figure (--figure), and consider "
-            "another scale for time."
+            "another scale for time, or --hypothesis visits."
         )

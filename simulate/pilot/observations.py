@@ -128,8 +128,14 @@ class Observations:
         return (self.exposure[self.first_row] * self.measured.grouped).astype(np.intp)
 
     @property
-    def exposed(self) -> Ints:
-        return self.group > 0
+    def independent(self) -> Ints | slice:
+        """The rows that describe the exposure and the covariates: each person's first, unless they change."""
+        return slice(None) if self.measured.changing else self.first_row
+
+    @property
+    def prevalence(self) -> float | None:
+        """The share who are not at the reference level; None for an amount."""
+        return float(np.mean(self.exposure[self.independent] > 0)) if self.measured.levels else None
 
     @cached_property
     def counts(self) -> Ints:

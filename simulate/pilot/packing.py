@@ -1,8 +1,8 @@
-"""A pilot, and resamples of its people, in the form that the simulation's engines fit."""
+"""A pilot in the form that the simulation's engines fit."""
 
 import numpy as np
 
-from planner.arrays import Ints
+from planner.arrays import Floats, Ints
 from planner.errors import InputError
 from simulate.cohorts.data import Cohorts
 from simulate.pilot.limits import MAX_CELLS, MAX_FACTORISATION, MAX_MATRIX_CELLS
@@ -10,8 +10,18 @@ from simulate.pilot.observations import Observations
 from simulate.pilot.timeline import Timeline
 
 
-def pack(data: Observations, timeline: Timeline) -> Cohorts:
-    """A block of one cohort: on a shared schedule, which is far quicker to fit, if the times are few."""
+def _by_visit(data: Observations, values: Floats, slot: Ints, visits: int) -> Floats:
+    """Shape (variables, visits, people). A missed visit takes the values of the next that was made."""
+    row = np.tile(data.last_row, (visits, 1))
+    row[slot, data.person] = np.arange(len(slot))
+    return values[:, np.minimum.accumulate(row[::-1])[::-1]]
+
+
+def pack(data: Observations, timeline: Timeline, values: Floats) -> Cohorts:
+    """A block of one cohort: on a shared schedule, which is far quicker to fit, if the times are few.
+
+    ``values`` are the variables', shape (variables, rows).
+    """
     times, slot = np.unique(timeline.elapsed, return_inverse=True)
     most = int(data.counts.max())
     scheduled = len(times) <= 2 * most
@@ -28,9 +38,8 @@ def pack(data: Observations, timeline: Timeline) -> Cohorts:
         times = np.zeros(outcome.shape)
         times[0, slot, data.person] = timeline.elapsed
     entry = (timeline.entry - timeline.entry.mean())[None] if timeline.staggered else None
-    cohort = Cohorts(
-        data.exposed[None, None, None].astype(float), entry, times, outcome, None if seen.all() else seen
-    )
+    own = _by_visit(data, values, slot, visits) if data.measured.changing else values[:, None, data.first_row]
+    cohort = Cohorts(own[None], entry, times, outcome, None if seen.all() else seen, cluster=data.cluster)
     sizes = matrix_sizes(cohort)
     if (sizes**2).sum() > MAX_MATRIX_CELLS or (sizes**3).sum() > MAX_FACTORISATION:
         raise InputError(
@@ -52,18 +61,3 @@ def matrix_sizes(cohort: Cohorts) -> Ints:
         return counts
     patterns = np.ascontiguousarray(np.packbits(cohort.seen[0], axis=0).T)
     return counts[np.unique(patterns.view(f"V{patterns.shape[1]}"), return_index=True)[1]]
-
-
-def resampled(cohort: Cohorts, people: Ints) -> Cohorts:
-    """A cohort for each row of ``people``, shape (cohorts, people), which indexes the pilot's people."""
-
-    def pick(array: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(np.moveaxis(array[0][..., people], -2, 0))
-
-    return Cohorts(
-        pick(cohort.values),
-        None if cohort.entry is None else pick(cohort.entry),
-        cohort.elapsed if cohort.scheduled else pick(cohort.elapsed),
-        pick(cohort.outcome),
-        None if cohort.seen is None else pick(cohort.seen),
-    )

@@ -41,6 +41,11 @@ class Schedule:
         return float(self.times[-1])
 
     @property
+    def step(self) -> float:
+        """The mean time between visits."""
+        return self.follow_up / (len(self.times) - 1)
+
+    @property
     def even(self) -> bool:
         return _even(self.times, 1e-4)
 

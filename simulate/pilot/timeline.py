@@ -23,12 +23,16 @@ NOISE = 1e-5
 
 @dataclass(frozen=True)
 class Timeline:
-    """A row's time is ``entry[person] + elapsed``. ``reading`` is one of `READINGS`, or "entry-age"."""
+    """A row's time is ``entry[person] + elapsed``. ``reading`` is one of `READINGS`, or "entry-age".
+
+    ``guessed_age`` says that time was taken as age only because people start at different times.
+    """
 
     reading: str
     entry: Floats
     elapsed: Floats
     note: str
+    guessed_age: bool = False
 
     @property
     def staggered(self) -> bool:
@@ -142,4 +146,6 @@ def read_timeline(data: Observations, choice: str = "auto") -> Timeline:
         note = f"Entry was read as staggered: a person's age is their entry age plus the time since {since}."
     elapsed = data.time - starts[data.person]
     tidy = shared_times(data, elapsed)
-    return Timeline(reading, entry, elapsed if tidy is None else tidy, note)
+    return Timeline(
+        reading, entry, elapsed if tidy is None else tidy, note, (choice, reading) == ("auto", "staggered")
+    )

@@ -62,7 +62,8 @@ def visit_notes(visits: Visits, source: str, unit_given: bool) -> Iterator[str]:
     said += listed([f"{shown(label)} is {visits.times[label]:g}" for label in labels], 8)
     if visits.counted and not unit_given:
         yield Caution(
-            f"{said}. These may only number the visits. Give the real times, with {visits_option(labels)}."
+            f"The times may only number the visits. {said}. Give the real times, with "
+            f"{visits_option(labels)}."
         )
     else:
         yield f"{said}. If wrong, give --visits."

@@ -13,7 +13,7 @@ from studies import lung
 import longplan as lp
 from longplan.cli import main
 from longplan.files.data.sources import EXAMPLE_PATH
-from simulate.pilot import estimates, packing
+from simulate.pilot import fits, packing
 
 EXPORTED = {"id": "id", "time": "time", "outcome": "outcome", "exposure": "exposed"}
 TABLE = frame(60)
@@ -40,7 +40,7 @@ def test_irregular_times_give_the_likelihood_of_the_reported_parameters(structur
     generator = np.random.default_rng(3)
     table = TABLE.assign(time=TABLE.time + 40 + TABLE.id / 9 + generator.uniform(0, 0.5, len(TABLE)))
     table = table.sample(frac=0.7, random_state=1).sort_values(["id", "time"])
-    found = pilot(table, fit="ml").to_dict()
+    found = pilot(table, fit="ml", hypothesis="ldd").to_dict()
     fit, total = found["fits"][structure], 0.0
     c, (b0, b1, b2, b3) = fit["covariance"], fit["coefficients"].values()
     for _, own in table.groupby("id"):
@@ -172,10 +172,8 @@ def test_boundary_fits_and_close_rivals_are_told():
 
 
 def test_a_failed_structure_is_left_out_and_cannot_be_planned_with(monkeypatch):
-    real = estimates.fit_structure
-    monkeypatch.setattr(
-        estimates, "fit_structure", lambda c, name, m: None if name == "rs" else real(c, name, m)
-    )
+    real = fits.fit_structure
+    monkeypatch.setattr(fits, "fit_structure", lambda c, name, m: None if name == "rs" else real(c, name, m))
     result = pilot()
     assert result.to_dict()["fits"]["rs"] is None
     assert "failed, and is left out" in " ".join(str(result).split())
@@ -183,21 +181,17 @@ def test_a_failed_structure_is_left_out_and_cannot_be_planned_with(monkeypatch):
         result.study(structure="rs")
 
 
-def test_the_bootstrap_is_that_of_the_variance_of_peoples_own_slopes():
-    # On balanced data inside the boundary, N under RS is in proportion to that variance.
-    table, samples = frame(100, slope_sd=0.5), 2000
-    result = pilot(table, structure="rs", effect=0.1, bootstrap=samples)
-    slopes = np.polyfit(np.arange(4), table.y.to_numpy().reshape(100, 4).T, 1)[0].reshape(50, 2)
-    draws = np.random.default_rng(9).integers(50, size=(2, 50_000, 50))
-    ratios = slopes.var(axis=0).sum() / sum(slopes[draws[k], k].var(axis=1) for k in (0, 1))
-    logs, found = np.log(ratios), result.to_dict()["bootstrap"]
-    truth = stats.t(98, logs.mean(), logs.std() * (100 / 98) ** 0.5)
+def test_the_interval_is_that_of_the_variance_of_peoples_own_slopes():
+    # On balanced data inside the boundary, N under RS is in proportion to that variance, which is χ² on 98
+    # df.
+    result = pilot(frame(100, slope_sd=0.5), structure="rs", effect=0.1, bootstrap=2000)
+    found, truth = result.to_dict()["bootstrap"], stats.chi2(98, scale=1 / 98)
     shift = 1.96 + stats.norm.ppf(result.to_dict()["plan"]["power"])
-    expected = truth.expect(lambda x: stats.norm.cdf(shift / np.exp(x / 2) - 1.96), lb=-2, ub=2)
+    expected = truth.expect(lambda x: stats.norm.cdf(shift * x**0.5 - 1.96), lb=0.2, ub=3)
     assert found["expected_power"] == pytest.approx(expected, abs=4 * found["expected_power_mcse"])
-    # The standard error of a mean plus twice a standard deviation is sd·√(3/samples).
-    ends = np.log(np.array([found["n_low"], found["n_high"]]) / result.n)
-    assert ends == pytest.approx(truth.interval(0.95), abs=4 * logs.std() * (3 / samples) ** 0.5)
+    assert [found["n_high"], found["n_low"]] == pytest.approx(
+        result.n / np.array(truth.interval(0.95)), abs=1
+    )
 
 
 def test_a_small_pilot_expects_less_power_than_its_plan_and_asks_for_more_people():
@@ -236,7 +230,7 @@ def test_irregular_data_are_limited_by_their_own_work_before_any_fit(monkeypatch
     monkeypatch.setattr(packing, "MAX_FACTORISATION", work := 59 * 4**3 + 30**3)
     assert pilot(table).participants == 60
     monkeypatch.setattr(packing, "MAX_FACTORISATION", work - 1)
-    monkeypatch.delattr(estimates, "fit_structure")
+    monkeypatch.delattr(fits, "fit_structure")
     with pytest.raises(lp.InputError, match="60 different sets of visit times, of up to 30 visits"):
         pilot(table)
 

@@ -83,3 +83,38 @@ def test_maximum_likelihood_on_the_papers_pilot():
 def test_from_the_papers_pilot_to_a_confirmed_plan(tmp_path):
     pilot("smoking.dta", output=(path := tmp_path / "study.toml"))
     assert lp.simulate(lp.load(path), seed=1, workers=1, cross_check=0, progress=False).verdict == "confirmed"
+
+
+def test_entry_ages_that_span_decades_do_not_stand_in_for_forty_weeks():
+    columns = {
+        "id": "id",
+        "time": "week",
+        "outcome": "logcd4",
+        "exposure": "sex",
+        "effect": 0.002,
+        "bootstrap": 0,
+    }
+    plain, aged = (lp.pilot(FOLDER / "cd4.dta", **columns, entry_age=age) for age in (None, "age"))
+    assert aged.study().effect.hypothesis == "ldd-within"
+    assert aged.n == pytest.approx(plain.n, rel=0.03)
+    slopes = lp.pilot(FOLDER / "cd4.dta", **columns, entry_age="age", structure="cs").slopes
+    # From lme4: logcd4 ~ (week + entry age in weeks) * centred sex + (1 | id).
+    assert (slopes["within"], slopes["between"]) == pytest.approx((-0.0100041, 0.000222276), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"covariates": "age"}, (-4953.9318, 1.799463, 0.453649)),
+        ({"exposure": "age", "exposure_kind": "continuous"}, (-4964.8637, -0.102430, 0.029300)),
+    ],
+)
+def test_fits_with_more_terms_are_those_of_lme4(options, expected):
+    columns = {"id": "newid", "time": "year", "outcome": "cholst", "exposure": "sex", "bootstrap": 0}
+    result = lp.pilot(FOLDER / "Cholesterol.txt", **columns | options)
+    fit = result.fits["rs"]
+    assert fit["log_likelihood"] == pytest.approx(expected[0], abs=0.001)
+    found = fit["coefficients"]["exposed:time"], fit["se"]["exposed:time"]
+    assert found == pytest.approx(expected[1:], abs=0.001 * expected[2])
+    if "covariates" in options:
+        assert result.study().covariates.exposure_r2 == pytest.approx(0.01097, abs=1e-5)

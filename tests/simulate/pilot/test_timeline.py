@@ -5,7 +5,7 @@ import pytest
 from pilots import frame, observations
 
 from planner.errors import InputError
-from simulate.pilot.packing import pack, resampled
+from simulate.pilot.packing import pack
 from simulate.pilot.schedule import read_schedule
 from simulate.pilot.timeline import read_timeline
 
@@ -99,15 +99,13 @@ def test_scattered_visits_give_the_schedule_that_they_scatter_around(times):
 @pytest.mark.parametrize(
     ("table", "scheduled"), [(MISSED, True), (shifted(MISSED, JITTER[MISSED.index]), False)]
 )
-def test_packing_and_resampling_keep_every_measurement(table, scheduled):
+def test_packing_keeps_every_measurement(table, scheduled):
     data = observations(table)
     timeline = read_timeline(data)
-    cohort = pack(data, timeline)
+    cohort = pack(data, timeline, data.exposure[None])
     assert cohort.scheduled == scheduled
     assert np.array_equal(cohort.rows(0).elapsed, timeline.elapsed)
     assert np.array_equal(cohort.rows(0).outcome, data.outcome)
-    drawn = resampled(cohort, np.array([[0, 1], [7, 7]])).rows(1)
-    assert np.array_equal(drawn.outcome, np.tile(data.outcome[data.person == 7], 2))
 
 
 def test_too_many_visits_or_too_much_factorising_is_refused():
@@ -116,4 +114,4 @@ def test_too_many_visits_or_too_much_factorising_is_refused():
     table = frame(200, range(300))
     data = observations(shifted(table, GENERATOR.uniform(0, 0.5, len(table))))
     with pytest.raises(InputError, match="200 different sets of visit times"):
-        pack(data, read_timeline(data))
+        pack(data, read_timeline(data), data.exposure[None])

@@ -104,3 +104,24 @@ def test_files_that_are_refused_with_their_cause(name, options, parts):
 def test_copies_are_noted_and_rows_of_means_left_out():
     assert any(note.startswith("Counted once") for note in pilot("duplicate_rows.csv").notes)
     assert pilot("excel_group_means.xlsx", **WIDE).fits["cs"]["log_likelihood"] == pytest.approx(CLEAN["cs"])
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("clean_age.csv", {"entry_age": "age"}),
+        ("adni.csv", {"id": "RID", "time": "VISCODE", "exposure": "APOE4", "entry_age": "AGE"}),
+    ],
+)
+def test_entry_ages_leave_the_plan_as_it_was_where_the_slopes_differ(name, options):
+    result = pilot(name, **options)
+    (warning,) = result.warnings
+    assert "differs from the slope between people" in warning
+    assert result.n == pytest.approx(pilot("clean.csv").n, abs=1)
+    assert pilot(name, **options, hypothesis="ldd-within").n == result.n
+
+
+def test_dropout_that_differs_is_written_by_group():
+    dropout = pilot("unequal_dropout.csv", time="t", outcome="y").study().dropout
+    assert (dropout.fraction, dropout.exposed_fraction) == pytest.approx((0.13, 0.69), abs=0.01)
+    assert pilot("clean.csv").study().dropout.exposed_fraction is None
