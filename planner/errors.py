@@ -37,12 +37,12 @@ class UnreachableError(Exception):
     Attributes
     ----------
     max_power
-        The most power that can be had.
+        The most power that can be had; None where a width is planned for, and no effect is stated.
     details
         Further figures, under the keys that the JSON output gives them.
     """
 
-    def __init__(self, message: str, max_power: float, details: dict[str, Any] | None = None) -> None:
+    def __init__(self, message: str, max_power: float | None, details: dict[str, Any] | None = None) -> None:
         super().__init__(message, max_power, details)
         self.max_power = max_power
         self.details = details or {}

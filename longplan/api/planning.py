@@ -23,7 +23,8 @@ class PlanResult(Plan, Result):
     """The answer to a planning question.
 
     Its attributes are named as the keys of `to_dict`: ``n``, ``repeats``, ``power``, ``predicted``,
-    ``coefficient``, ``cost``, ``notes`` and the rest. ``study`` is the study with the answer filled in.
+    ``coefficient``, ``cost``, ``warnings``, ``notes`` and the rest. ``study`` is the study with the answer
+    filled in.
 
     Examples
     --------
@@ -36,6 +37,11 @@ class PlanResult(Plan, Result):
     @classmethod
     def _of(cls, plan: Plan) -> Self:
         return cls(**{field.name: getattr(plan, field.name) for field in fields(plan)})
+
+    @property
+    def power(self) -> float | None:  # type: ignore[override]
+        """By `method`. None where a width is planned for and no effect is stated."""
+        return getattr(self.predicted, self.method) if self.claims_power else None
 
     def blocks(self) -> list[Block]:
         return plan_blocks(self)
@@ -85,7 +91,7 @@ def sample_size(
     workers: int | None = None,
     progress: ProgressOption = None,
 ) -> "PlanResult | SimulationResult":
-    """The smallest number of participants, both groups together, that reaches the target power.
+    """The smallest number of participants, in all, that reaches the target power or ``analysis.width``.
 
     Parameters
     ----------
@@ -99,7 +105,7 @@ def sample_size(
     Raises
     ------
     UnreachableError
-        If no cohort within the limit on N reaches the target.
+        If no cohort within the limit on N reaches the target, or no size of a fixed count of clusters.
 
     Examples
     --------

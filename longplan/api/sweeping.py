@@ -15,15 +15,17 @@ from planner.study.study import Study
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_COLUMN_TYPES = {"n": "Int64", "repeats": "Int64"} | dict.fromkeys(
-    ("power", "coefficient", "relative_effect", "cost", "max_power"), "float64"
+_COLUMN_TYPES = dict.fromkeys(("n", "repeats", "clusters", "n_within"), "Int64") | dict.fromkeys(
+    ("power", "coefficient", "relative_effect", "cost", "max_power", "interval_width", "between_share"),
+    "float64",
 )
 
 
 class SweepResult(Sweep, Result):
     """A tidy table with a row for each combination of the varied keys.
 
-    Its attributes are named as the keys of `to_dict`: ``solve``, ``varied``, ``rows`` and ``notes``.
+    Its attributes are named as the keys of `to_dict`: ``solve``, ``varied``, ``rows``, ``warnings`` and
+    ``notes``.
     """
 
     def blocks(self) -> list[Block]:
@@ -33,7 +35,8 @@ class SweepResult(Sweep, Result):
         """The rows as a pandas DataFrame. A cell with no solution has missing answers."""
         import pandas as pd
 
-        return pd.DataFrame(self.rows).astype(_COLUMN_TYPES)
+        types = {name: _COLUMN_TYPES[name] for name in (*self.answers, "max_power")}
+        return pd.DataFrame(self.rows).astype(types)
 
 
 def sweep(

@@ -30,7 +30,7 @@ def n(
     settings: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """The fewest participants that reach the target power."""
+    """The fewest participants that reach the target power, or analysis.width."""
     result = lp.sample_size(
         read_study(study, settings),
         by_simulation=by_simulation,

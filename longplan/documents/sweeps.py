@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from longplan.documents.blocks import Block, Bullets, Heading, Table
+from longplan.documents.blocks import Block, Table
+from longplan.documents.frame import framed
 from longplan.documents.plans import power_text
 from longplan.wording.numbers import count, money, number, percent
-from planner.questions.sweep import Sweep
+from planner.questions.sweep import ANSWERS, Sweep
 from planner.schema.table import shown
 
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -16,6 +17,10 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "coefficient": ("Coefficient", number),
     "relative_effect": ("Relative effect", percent),
     "cost": ("Cost", money),
+    "clusters": ("Clusters", count),
+    "interval_width": ("Width", number),
+    "between_share": ("From comparing ages", lambda share: percent(share, 0)),
+    "n_within": ("N within people", count),
 }
 _ASKED_FOR = {
     "power": ("power", "cost"),
@@ -28,7 +33,7 @@ _MOST_MESSAGES = 10
 
 
 def sweep_blocks(sweep: Sweep) -> list[Block]:
-    answers = [name for name in _COLUMNS if _is_telling(sweep, name)]
+    answers = [name for name in sweep.answers if _is_telling(sweep, name)]
     messages = list(dict.fromkeys(row["message"] for row in sweep.rows if row["message"]))
     marks = {message: f"[{i}]" for i, message in enumerate(messages[:_MOST_MESSAGES], 1)}
     header = [*sweep.varied, *(_COLUMNS[name][0] for name in answers), *(["Remark"] if messages else [])]
@@ -43,15 +48,19 @@ def sweep_blocks(sweep: Sweep) -> list[Block]:
     notes = [f"{mark} {message}" for message, mark in marks.items()]
     if len(messages) > len(marks):
         notes.append("The CSV and JSON forms of this table have the full remark on every row.")
-    notes += sweep.notes
-    table = Table(header, rows)
-    return [table, Heading("Notes"), Bullets(notes)] if notes else [table]
+    return framed(
+        title="",
+        answer=[],
+        warnings=sweep.warnings,
+        detail=[Table(header, rows)],
+        notes=[*notes, *sweep.notes],
+    )
 
 
 def _is_telling(sweep: Sweep, name: str) -> bool:
     """Whether a column is the answer, or varies and is not a mere copy of a varied key."""
     solved = [row for row in sweep.rows if row[name] is not None]
-    if name in _ASKED_FOR[sweep.solve]:
+    if name in _ASKED_FOR[sweep.solve] or name not in ANSWERS:
         return bool(solved)
     copied = any(all(row[name] == row[key] for row in solved) for key in sweep.varied)
     return name != "power" and not copied and len({row[name] for row in solved}) > 1
@@ -67,5 +76,5 @@ def _value(value: Any) -> str:
 
 def _status(row: dict[str, Any]) -> str:
     if row["status"] == "unreachable":
-        return f"unreachable: {percent(row['max_power'])} at most"
+        return "unreachable" + ("" if row["max_power"] is None else f": {percent(row['max_power'])} at most")
     return "invalid" if row["status"] == "invalid" else ""

@@ -2,6 +2,7 @@
 
 from planner.study.settings import Analysis
 
+PAPER = "Basagaña and Spiegelman (2022, The Design of Observational Longitudinal Studies, arXiv:2209.12129)"
 PREDICTION_NAMES = {"wald": "Wald", "lachin": "Lachin", "finite": "Finite-sample"}
 # The same, for the middle of a sentence.
 METHOD_NAMES = {
@@ -11,6 +12,9 @@ METHOD_NAMES = {
 }
 
 
-def name_of_test(analysis: Analysis) -> str:
-    """As in "two-sided t test"."""
-    return f"{'two' if analysis.sides == 2 else 'one'}-sided {'t' if analysis.uses_t else 'z'} test"
+def name_of_test(analysis: Analysis, *, joint: bool = False) -> str:
+    """As in "two-sided t test". ``joint`` is for a test of several effects together."""
+    adjusted = "Kenward–Roger " if analysis.uses_t and analysis.test == "kenward-roger" else ""
+    if joint:
+        return f"joint {adjusted}{'F' if analysis.uses_t else 'χ²'} test"
+    return f"{'two' if analysis.sides == 2 else 'one'}-sided {adjusted}{'t' if analysis.uses_t else 'z'} test"

@@ -22,6 +22,17 @@ def number(value: float | None, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def rounded(value: float) -> str:
+    """A number as a person would say it: to two figures, unless it has only three, as a typed one might.
+
+    >>> rounded(-0.3245), rounded(0.0035476), rounded(1.25), rounded(1263.7)
+    ('−0.32', '0.0035', '1.25', '1,260')
+    """
+    three = float(f"{value:.3g}")
+    keeps_three = math.isclose(value, three) or abs(value) >= 100
+    return true_minus(number(three if keeps_three else float(f"{value:.2g}"), 3))
+
+
 def fixed(value: float | None, decimals: int = 3) -> str:
     """A number to a set count of decimals, as a column of powers needs.
 

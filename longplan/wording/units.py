@@ -37,6 +37,17 @@ def exposure_name(labels: Labels) -> str | None:
     return None if labels.exposure in ("", _UNLABELLED.exposure) else labels.exposure
 
 
+def the_group(name: str) -> str:
+    """A group's name as a noun. One that ends in "s" is taken to be a plural noun already.
+
+    >>> the_group("unexposed"), the_group("smokers"), the_group("never"), the_group("group 0")
+    ('the unexposed', 'smokers', 'the never group', 'group 0')
+    """
+    if name.endswith("s") or name.lower().startswith(("group ", "the ")):
+        return name
+    return f"the {name}" if name.endswith("exposed") else f"the {name} group"
+
+
 def opening(text: str) -> str:
     """Text that opens a label. A word such as "eGFR" or "pH" keeps its spelling."""
     word = text.split(" ")[0]
@@ -46,6 +57,6 @@ def opening(text: str) -> str:
 def effect_label(study: Study) -> str:
     """What the tested coefficient is, with its unit, for an axis."""
     outcome = outcome_name(study.labels)
-    if study.effect.diverging:
+    if study.hypothesis.diverging:
         return f"Difference in change of {outcome} per {one_time_unit(study.labels)}"
-    return f"Difference in {outcome}"
+    return f"Difference in {study.hypothesis.quantity(outcome).rstrip(',')}"

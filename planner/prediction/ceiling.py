@@ -1,101 +1,158 @@
-"""What power levels off at, as the number of repeats grows without bound."""
-
-import math
+"""What the effect's variance levels off at, as the repeats, or the clusters' sizes, grow without bound."""
 
 import numpy as np
-from scipy.special import hyp1f1, ndtr
+from scipy.special import hyp1f1
 
 from planner.arrays import Floats
-from planner.prediction.information import unit_variance
-from planner.prediction.power import SET_ASIDE, critical_z
-from planner.study.covariance import Autoregressive, DampedExponential
+from planner.prediction.information import (
+    columns_of,
+    effect_covariance,
+    information,
+    of_lines,
+    sampled,
+    tested_covariance,
+)
+from planner.prediction.population import population
+from planner.prediction.power import SET_ASIDE, power_at, variance_for_test
+from planner.prediction.products import Visits
+from planner.study.entry import Entry
+from planner.study.exposure import Covariates
 from planner.study.study import Study
 
 # With fixed spacing and dropout the information is a convergent series. It is summed until this share of the
 # cohort is left, if that takes no more than this many repeats.
 _NOBODY_LEFT = 1e-14
 _LONGEST_SERIES = 1000
+# Within clusters, the limit is extrapolated from this many visits and twice as many.
+_VERY_MANY = 1e7
 
 
 def power_ceiling(study: Study, n: int, coefficient: float, method: str) -> float | None:
     """The limit of the Wald or Lachin power of ``n`` people. None for "finite", and where it is not known."""
-    variance = limiting_variance(study) if method in SET_ASIDE else None
-    if variance is None:
+    limit = limiting_covariance(study, n) if method in SET_ASIDE else None
+    if limit is None:
         return None
-    if variance == 0 and coefficient != 0:
-        return 1.0
-    standard_errors = abs(coefficient) * math.sqrt((n - SET_ASIDE[method]) / variance) if coefficient else 0.0
-    return float(ndtr(standard_errors - critical_z(study.analysis)))
+    return power_at(study, coefficient, variance_for_test(study, limit) / (n - SET_ASIDE[method]))
 
 
-def limiting_variance(study: Study) -> float | None:
-    """The limit of the unit variance, which no number of repeats goes below; None where it is not known."""
+def limiting_variance(study: Study, n: int | None = None) -> float | None:
+    """The limit of the unit variance as repeats grow; None where it is not known."""
+    limit = limiting_covariance(study, n)
+    return None if limit is None else float(limit[-1, -1])
+
+
+def limiting_covariance(study: Study, n: int | None = None) -> Floats | None:
+    """The limit of `effect_covariance` as repeats grow; None where it is not known."""
     design, covariance = study.design, study.resolved_covariance
     if study.repeats_fixed_by or not design.given("spacing", "follow_up"):
         return None
+    if study.hypothesis.takes_contrast:
+        return _of_a_contrast(study)
     if design.spacing is not None and study.dropout.happens:
-        return _until_all_have_left(study)
-    if covariance.white_noise is not None:
-        return _with_known_lines(study, covariance.random_effects())
-    if isinstance(covariance, Autoregressive | DampedExponential):
-        return _with_serial_correlation(study, covariance)
+        return _until_all_have_left(study, n)
+    if study.exposure_kind.changing:
+        return np.zeros((1, 1)) if _changes_tell_all(study) else None
+    if (effects := covariance.lasting_effects()) is not None:
+        if study.clusters:
+            return _with_known_lines_in_clusters(study, effects, n)
+        return _between_lines(study, effects) * _per_variance(study, study.covariates)
+    if covariance.fades and design.follow_up is None:
+        return 0 * _per_variance(study, None)
+    if covariance.decay and design.follow_up:
+        return _watched_continuously(study, covariance.decay, design.follow_up)
     return None
 
 
-def _until_all_have_left(study: Study) -> float | None:
-    empty = np.flatnonzero(study.retention(_LONGEST_SERIES).max(axis=0) < _NOBODY_LEFT)
-    return unit_variance(study, int(empty[0])) if len(empty) else None
+def variance_in_endless_clusters(study: Study) -> float:
+    """The variance of the estimate, not a unit variance, when a fixed count of clusters grow without bound.
 
-
-def _with_known_lines(study: Study, random_effects: Floats) -> float:
-    """Independent errors average out, so each person's own line is known and only D is left.
-
-    That is so whenever they entered and however soon they left. The variance is σ²_b1/(p(1 − p)) for a
-    difference in slopes, and σ²_b0(1 − ρ²_b0b1)/(p(1 − p)) for a constant difference.
+    Each cluster's own line is then known, and so are the covariates' effects, from within the clusters.
     """
-    (intercept, cross), (_, slope) = random_effects.tolist()
-    between = slope if study.effect.diverging else intercept - (cross * cross / slope if slope else 0.0)
-    return max(between, 0.0) / (study.design.prevalence * (1 - study.design.prevalence))
-
-
-def _with_serial_correlation(study: Study, covariance: Autoregressive | DampedExponential) -> float | None:
-    damping = covariance.damping if isinstance(covariance, DampedExponential) else 1.0
-    if damping == 0 or covariance.correlation == 0:
-        return _with_known_lines(study, np.diag([covariance.variance * covariance.correlation, 0.0]))
-    if study.design.follow_up is None:
-        # The correlation dies away over an ever longer follow-up, however slowly.
+    clusters = study.clusters
+    if clusters is None or clusters.count is None or not clusters.exposed_whole:
         return 0.0
-    if damping < 1:
+    between = _between_lines(study, np.diag(study.cluster_variances))
+    return between * float(_per_variance(study, None)[-1, -1]) / clusters.count
+
+
+def _per_variance(study: Study, covariates: Covariates | None) -> Floats:
+    """The unit covariance of the effects on one measurement of variance 1: their block of E[vv']⁻¹."""
+    people = population(study.exposure_kind, Entry(), covariates)
+    tested = 1 + np.flatnonzero([variable.tested for variable in people.variables])
+    return np.linalg.inv(np.tensordot(people.shares, people.moments[:, 0], 1))[tested[:, None], tested]
+
+
+def _between_lines(study: Study, effects: Floats) -> float:
+    """What is left of the variance when each person's own line is known.
+
+    That is so whenever they entered and however soon they left. It is σ²_b1 for a difference in slopes, and
+    σ²_b0(1 − ρ²_b0b1) for a constant difference.
+    """
+    (intercept, cross), (_, slope) = effects.tolist()
+    left: float = (
+        slope if study.hypothesis.diverging else intercept - (cross * cross / slope if slope else 0.0)
+    )
+    return max(left, 0.0)
+
+
+def _of_a_contrast(study: Study) -> Floats | None:
+    """With everyone seen over a fixed follow-up, the variance is that of the contrast of their visits."""
+    if study.design.follow_up is None or study.dropout.happens:
         return None
-    decay = -math.log(covariance.correlation) / covariance.lag
-    return covariance.variance * _watched_continuously(study, decay, study.design.follow_up)
+    weights = study.hypothesis.weights(3)
+    if weights[1] == 0:
+        return effect_covariance(study, 1)
+    if (effects := study.resolved_covariance.lasting_effects()) is None:
+        return None
+    line = np.array([weights.sum(), weights @ study.design.visit_times(2)])
+    return float(line @ effects @ line) * _per_variance(study, study.covariates)
 
 
-def _time_in_study(study: Study, follow_up: float) -> Floats:
-    """∫ uʲ S(τu) du over [0, 1] for j = 0, 1, 2, where S is the share still in; shape (3, 2 groups)."""
-    at_end = study.dropout.still_in(np.array([follow_up]), follow_up)[:, 0]
-    hazard = -np.log(np.maximum(at_end, np.finfo(float).tiny))
-    powers = np.arange(1.0, 4.0)[:, None]
-    order = powers / study.dropout.shape
-    return hyp1f1(order, order + 1, -hazard) / powers
+def _until_all_have_left(study: Study, n: int | None) -> Floats | None:
+    empty = np.flatnonzero(study.retention(_LONGEST_SERIES).max(axis=0) < _NOBODY_LEFT)
+    return effect_covariance(study, int(empty[0]), n) if len(empty) else None
 
 
-def _watched_continuously(study: Study, decay: float, follow_up: float) -> float:
-    """The unit variance, over σ², of an AR(1) outcome that is seen at every moment until dropout.
+def _changes_tell_all(study: Study) -> bool:
+    """Whether a changing exposure's information is known to grow without bound."""
+    kind, effects = study.exposure_kind, study.resolved_covariance.lasting_effects()
+    if study.design.spacing is not None:
+        return True
+    if study.hypothesis.diverging:
+        # What accumulates is smooth, so only people whose exposures differ for some time tell anything.
+        return effects is not None and effects[1, 1] == 0 and study.exposure.correlation > 0
+    return effects is not None or not kind.memoryless
+
+
+def _from_sums(study: Study, visits: Visits, effects: Floats, n: int | None) -> Floats:
+    people, nesting = sampled(study, n)
+    columns = columns_of(study.hypothesis, people.variables, 2, staggered=people.sd > 0)
+    assert columns.lines is not None
+    products = of_lines(columns.lines, people, visits, np.ones(1), effects)
+    return tested_covariance(columns.model, information(columns, people, products, nesting))
+
+
+def _with_known_lines_in_clusters(study: Study, effects: Floats, n: int | None) -> Floats:
+    span = study.design.follow_up or study.design.spacing or 1.0
+    weight = np.full(1, _VERY_MANY / (study.resolved_covariance.white_noise or 1.0))
+    many, more = (_from_sums(study, Visits(w, 0 * w, w * span**2), effects, n) for w in (weight, 2 * weight))
+    limit = 2 * more - many
+    return limit * (limit > more / 100)
+
+
+def _watched_continuously(study: Study, decay: float, follow_up: float) -> Floats:
+    """For an AR(1) outcome that is seen at every moment until dropout.
 
     With correlation exp(−λ·lag), the information between columns f and g of the mean is
-    f(0)g(0) + ∫ S(t)(f′ + λf)(g′ + λg) dt / 2λ. Time is here in units of the follow-up.
+    f(0)g(0) + ∫ S(t)(f′ + λf)(g′ + λg) dt / 2λ, over σ², where S is the share still in. With time in units
+    of the follow-up, mⱼ is ∫ tʲS(t) dt.
     """
-    rate, prevalence, entry = decay * follow_up, study.design.prevalence, study.entry
-    shares = np.array([1 - prevalence, prevalence])
-    m0, m1, m2 = _time_in_study(study, follow_up)
-    level = 1 + rate * m0 / 2
-    cross = (m0 + rate * m1) / 2
-    slope = (m0 + 2 * rate * m1 + rate * rate * m2) / (2 * rate) - cross * cross / level
-    if study.effect.hypothesis != "ldd-within":
-        slope = slope + level * (entry.within_sd / follow_up) ** 2
-    if study.effect.diverging:
-        return float(np.sum(1 / (shares * slope))) / follow_up**2
-    # Each group's level is best known at its own centre in time, and the common slope bridges the gap.
-    centres = entry.group_means(prevalence) / follow_up + cross / level
-    return float(np.sum(1 / (shares * level)) + (centres[1] - centres[0]) ** 2 / np.sum(shares * slope))
+    at_end = study.dropout.still_in(np.array([follow_up]), follow_up)[sampled(study, None)[0].group]
+    powers = np.arange(1.0, 4.0)[:, None, None]
+    order = powers / study.dropout.shape
+    m0, m1, m2 = hyp1f1(order, order + 1, np.log(np.maximum(at_end, np.finfo(float).tiny))) / powers
+    rate, variance = decay * follow_up, study.resolved_covariance.sigma(np.zeros(1))[0, 0]
+    level, cross = 1 + rate * m0 / 2, (m0 + rate * m1) / 2
+    spread = (m0 + 2 * rate * m1 + rate * rate * m2) / (2 * rate) - cross * cross / level
+    visits = Visits(level / variance, follow_up * cross / level, follow_up**2 * spread / variance)
+    return _from_sums(study, visits, np.zeros((2, 2)), None)

@@ -174,16 +174,23 @@ def sampled(study: Study, n: int | None) -> tuple[Population, Nesting | None]:
     return population(study.exposure_kind, study.entry, study.covariates, by_cluster=whole), nesting
 
 
-def effect_covariance(study: Study, repeats: int, n: int | None = None) -> Floats:
-    """N times the covariance of the tested effects' estimates. Only clusters make it depend on N."""
+def effect_covariance(
+    study: Study, repeats: int, n: int | None = None, hypothesis: Hypothesis | None = None
+) -> Floats:
+    """N times the covariance of the tested effects' estimates. Only clusters make it depend on N.
+
+    A ``hypothesis`` stands in for the study's own.
+    """
     people, nesting = sampled(study, n)
-    parts = study.hypothesis, study.design, study.resolved_covariance, study.dropout
+    parts = hypothesis or study.hypothesis, study.design, study.resolved_covariance, study.dropout
     return _effect_covariance(people, nesting, *parts, repeats)
 
 
-def unit_variance(study: Study, repeats: int, n: int | None = None) -> float:
+def unit_variance(
+    study: Study, repeats: int, n: int | None = None, hypothesis: Hypothesis | None = None
+) -> float:
     """N times the variance of the estimated effect, or of the last of several. It may be infinite."""
-    return float(effect_covariance(study, repeats, n)[-1, -1])
+    return float(effect_covariance(study, repeats, n, hypothesis)[-1, -1])
 
 
 def group_information(study: Study, repeats: int) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from planner.errors import InputError, UnreachableError
 from planner.questions import optimal, solvers
 from planner.questions.plan import Plan
+from planner.remarks import Caution
 from planner.study.study import Study
 
 
@@ -17,7 +18,8 @@ def completed_plan(study: Study) -> Plan:
     if study.stated_repeats is not None:
         if study.design.n is None:
             return solvers.sample_size(study)
-        return solvers.detectable_effect(study) if study.stated_coefficient is None else solvers.power(study)
+        lacks_an_effect = study.stated_coefficient is None and study.analysis.width is None
+        return solvers.detectable_effect(study) if lacks_an_effect else solvers.power(study)
     if study.design.n is not None:
         return _fewest_or_best_repeats(study)
     if study.cost is None:
@@ -36,4 +38,4 @@ def _fewest_or_best_repeats(study: Study) -> Plan:
         if "repeats" not in error.details:
             raise
         best = solvers.power(study.replace({"design.repeats": error.details["repeats"]}))
-        return replace(best, remarks=(str(error),))
+        return replace(best, remarks=(Caution(error),))

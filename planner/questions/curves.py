@@ -1,22 +1,25 @@
-"""Power along one axis through a plan: more people, more visits, or a larger effect."""
+"""Power, or the interval's width, along one axis through a plan: more people, more visits, or a larger
+effect.
+"""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from planner.limits import MAX_PARTICIPANTS
 from planner.prediction.information import unit_variance
-from planner.prediction.power import Predictions, predictions
+from planner.prediction.power import Predictions, predictions, width_predictions
 from planner.questions.plan import Plan
-from planner.questions.sizing import fewest_participants, smallest_n
+from planner.questions.sizing import fewest_for, fewest_participants, people_in, steps_within, whole_steps
 
 POINTS = 24
 # An axis runs this far past the answer, to show what more would buy.
 BEYOND = 1.6
 # A target that needs more than this many times the planned N is left off the axis.
 FARTHEST_TARGET = 8
-# An axis of repeats reaches at least this far, if design.max_repeats allows.
+# An axis of repeats reaches at least this far, if the design's bound allows.
 USUAL_REPEATS = 12
 
 
@@ -28,32 +31,43 @@ class Curve:
     predicted: tuple[Predictions, ...]
 
     def power(self, method: str) -> list[float]:
+        """One method's predictions: its widths, on a curve of widths."""
         return [getattr(predicted, method) for predicted in self.predicted]
 
 
-def _whole_steps(least: int, most: int, through: int) -> list[int]:
+def _spaced(least: int, most: int) -> Iterable[int]:
     """Whole numbers that lie closest together at the low end, where a power curve bends."""
     if most - least < 2 * POINTS:
-        return sorted({*range(least, most + 1), through})
-    steps = least + (most - least) * np.linspace(0, 1, POINTS) ** 1.5
-    return sorted({*map(int, np.round(steps)), through})
+        return range(least, most + 1)
+    return map(int, np.round(least + (most - least) * np.linspace(0, 1, POINTS) ** 1.5))
 
 
-def _curve(values: Iterable[float], predicted: Iterable[Predictions]) -> Curve:
-    return Curve(tuple(values), tuple(predicted))
+def _curve(values: Sequence[float], at: Callable[[Any], Predictions]) -> Curve:
+    return Curve(tuple(values), tuple(map(at, values)))
 
 
 def largest_size(plan: Plan) -> int:
     """The end of an axis of N that shows the plan and, unless it is far off, the N that the target needs."""
-    needed = smallest_n(plan.asked, plan.repeats, plan.coefficient, "wald") or MAX_PARTICIPANTS
+    needed = fewest_for(plan.aim, plan.repeats, "wald") or MAX_PARTICIPANTS
     reach = max(plan.n, needed) if needed <= FARTHEST_TARGET * plan.n else 2 * plan.n
-    return min(max(round(BEYOND * reach), 12), MAX_PARTICIPANTS)
+    return max(whole_steps(plan.asked, max(round(BEYOND * reach), 12)), plan.n)
+
+
+def _sizes(plan: Plan) -> list[int]:
+    study = plan.asked
+    least, most = (
+        steps_within(study, n) for n in (fewest_participants(study, plan.repeats), largest_size(plan))
+    )
+    return sorted({*(people_in(study, steps) for steps in _spaced(least, most)), plan.n})
 
 
 def power_by_size(plan: Plan) -> Curve:
-    study = plan.asked
-    sizes = _whole_steps(min(fewest_participants(study, plan.repeats), plan.n), largest_size(plan), plan.n)
-    return _curve(sizes, (predictions(study, n, plan.repeats, plan.coefficient) for n in sizes))
+    return _curve(_sizes(plan), lambda n: predictions(plan.asked, n, plan.repeats, plan.coefficient))
+
+
+def width_by_size(plan: Plan) -> Curve:
+    """A width is infinite where no cohort of that size can be analysed."""
+    return _curve(_sizes(plan), lambda n: width_predictions(plan.asked, n, plan.repeats))
 
 
 def repeats_are_free(plan: Plan) -> bool:
@@ -61,16 +75,26 @@ def repeats_are_free(plan: Plan) -> bool:
     return not plan.asked.repeats_fixed_by and bool(plan.asked.design.given("spacing", "follow_up"))
 
 
+def _repeats(plan: Plan) -> list[int]:
+    study = plan.asked
+    most = min(max(round(BEYOND * plan.repeats), USUAL_REPEATS), study.most_repeats)
+    steps = sorted({*_spaced(study.hypothesis.least_repeats, max(most, plan.repeats)), plan.repeats})
+    return [r for r in steps if np.isfinite(unit_variance(study, r, plan.n))]
+
+
 def power_by_repeats(plan: Plan) -> Curve:
     """At the plan's N. It needs `repeats_are_free`."""
-    study = plan.asked
-    most = min(max(round(BEYOND * plan.repeats), USUAL_REPEATS), study.design.max_repeats)
-    steps = _whole_steps(int(study.effect.diverging), max(most, plan.repeats), plan.repeats)
-    steps = [r for r in steps if np.isfinite(unit_variance(study, r))]
-    return _curve(steps, (predictions(study, plan.n, r, plan.coefficient) for r in steps))
+    return _curve(_repeats(plan), lambda r: predictions(plan.asked, plan.n, r, plan.coefficient))
+
+
+def width_by_repeats(plan: Plan) -> Curve:
+    """At the plan's N. It needs `repeats_are_free`."""
+    return _curve(_repeats(plan), lambda r: width_predictions(plan.asked, plan.n, r))
 
 
 def power_by_effect(plan: Plan) -> Curve:
-    """Against the effect's magnitude."""
-    effects = np.linspace(0, BEYOND * abs(plan.coefficient), POINTS + 1).tolist()
-    return _curve(effects, (predictions(plan.asked, plan.n, plan.repeats, effect) for effect in effects))
+    """Against the effect's magnitude; or, with a margin, against the effect itself."""
+    margin = plan.asked.effect.margin
+    distance = plan.coefficient - margin if margin else abs(plan.coefficient)
+    effects = sorted((margin + np.linspace(0, BEYOND * distance, POINTS + 1)).tolist())
+    return _curve(effects, lambda effect: predictions(plan.asked, plan.n, plan.repeats, effect))

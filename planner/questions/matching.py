@@ -44,16 +44,6 @@ class Spread:
     def mean_variance(self) -> float:
         return float(np.mean(self.sd**2))
 
-    def with_mean_correlation(self, wanted: float) -> Floats:
-        """Σ with every correlation moved by the same share of the way to 0, or to 1.
-
-        A mixture of two correlation matrices is one too, so the result stays positive definite.
-        """
-        mean, visits = self.mean_correlation, len(self.sd)
-        end, other = (1, np.ones((visits, visits))) if wanted >= mean else (0, np.eye(visits))
-        share = (wanted - mean) / (end - mean)
-        return ((1 - share) * self.correlation + share * other) * np.outer(self.sd, self.sd)
-
 
 def _spread(table: Mapping[str, Any], design: Design, times: Floats) -> Spread:
     keys = {name: value for name, value in table.items() if name != "structure"}

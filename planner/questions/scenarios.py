@@ -3,11 +3,16 @@
 from collections.abc import Iterator, Sequence
 
 from planner.errors import InputError, Problem
-from planner.questions.solvers import searched_repeats
+from planner.questions.searches import searched_repeats
 from planner.study.cost import Cost
 from planner.study.study import Study
 
-_SHARED = {"cost": ("first_visit", "ratio", "budget"), "design": ("spacing", "follow_up", "times")}
+_SHARED = {
+    "cost": ("first_visit", "ratio", "budget"),
+    "design": ("spacing", "follow_up", "times"),
+    "analysis": ("width",),
+    "clusters": ("size", "count"),
+}
 
 
 def shared_cost(studies: Sequence[Study]) -> Cost:
@@ -32,14 +37,15 @@ def _differences(studies: Sequence[Study]) -> Iterator[Problem]:
         for table, names in _SHARED.items():
             first, other = getattr(studies[0], table), getattr(study, table)
             for name in names:
-                if getattr(first, name) != getattr(other, name):
+                if getattr(first, name, None) != getattr(other, name, None):
                     one, another = (
-                        p.stated(name) if p.given(name) else f"no {table}.{name}" for p in (first, other)
+                        p.stated(name) if p and p.given(name) else f"no {table}.{name}"
+                        for p in (first, other)
                     )
                     yield Problem(
                         f"{table}.{name}",
                         f"Study 1 has {one}, but study {number} has {another}. One design must serve them "
-                        "all, so give them the same costs and schedule.",
+                        "all, so give them the same costs, schedule, clusters and width.",
                     )
 
 

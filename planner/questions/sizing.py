@@ -1,18 +1,20 @@
-"""How many people a design needs, and how many a budget buys."""
+"""How many people a design needs, and how many a budget buys.
+
+N moves in *steps*: a person, a whole cluster, or one more person in each of a fixed count of clusters.
+"""
 
 import math
 from collections.abc import Callable
 
-from scipy.special import ndtri
-
 from planner.limits import MAX_PARTICIPANTS
-from planner.prediction.information import unit_variance
-from planner.prediction.power import SET_ASIDE, critical_z, predict
+from planner.prediction.ceiling import variance_in_endless_clusters
+from planner.prediction.power import SET_ASIDE
+from planner.prediction.power import target_z as target_z
+from planner.questions.aims import ROUNDING, Aim, PowerAim, aim_of
 from planner.study.cost import Cost
+from planner.study.mean_model import ENTRY_AGE
 from planner.study.study import Study
 
-# Relative slack for rounding error, so that a target or a budget that is met exactly counts as met.
-ROUNDING = 1e-12
 # With fewer people than this in a group, a z or ML test rejects far too often, and its power can fall as N
 # grows. An N that small is accepted only if the next so many sizes reach the target too.
 _STEADY_GROUP = 4
@@ -20,12 +22,7 @@ _LOOK_AHEAD = 50
 
 
 def meets_target(study: Study, power: float) -> bool:
-    return power >= study.analysis.power * (1 - ROUNDING)
-
-
-def target_z(study: Study) -> float:
-    """z_power + z₁₋α/sides: how many standard errors from 0 the effect must lie."""
-    return critical_z(study.analysis) + float(ndtri(study.analysis.power))
+    return PowerAim(study, 0.0).met_by(power)
 
 
 def first_passing(passes: Callable[[int], bool], guess: int, least: int, most: int) -> int | None:
@@ -46,61 +43,100 @@ def first_passing(passes: Callable[[int], bool], guess: int, least: int, most: i
     return passing if passing <= most else None
 
 
+def people_in(study: Study, steps: int) -> int:
+    return study.clusters.people(steps) if study.clusters else steps
+
+
+def steps_within(study: Study, n: int) -> int:
+    """The most steps that take no more than ``n`` people."""
+    if study.clusters is None:
+        return n
+    steps = int(n / (study.clusters.count or study.clusters.size or 1)) + 1
+    return steps - (people_in(study, steps) > n)
+
+
+def whole_steps(study: Study, n: int) -> int:
+    """The largest N that a search may choose, if it may take up to ``n`` people."""
+    return people_in(study, steps_within(study, min(n, MAX_PARTICIPANTS)))
+
+
 def fewest_participants(study: Study, repeats: int) -> int:
-    """The smallest cohort that can be analysed at all, whatever its power."""
-    per_group = 2 if study.entry.staggered and study.effect.hypothesis == "ldd-within" else 1
-    slope_between_people = study.entry.staggered and repeats == 0
-    fewest = 2 * per_group + slope_between_people + (study.analysis.fit != "known")
-    if study.design.allocation == "random":
+    """The smallest cohort that can be analysed at all, whatever its power.
+
+    Each column that is the same at all a person's visits takes a person, and so does a fitted covariance.
+    """
+    kind, clusters, staggered = study.exposure_kind, study.clusters, study.entry.staggered
+    variables = len(study.variables)
+    each = 1 + (ENTRY_AGE in study.hypothesis.shapes(1, staggered=staggered, changing=kind.changing))
+    spare = study.analysis.fit != "known" or variables > 1
+    fewest = each * (1 + variables) + (staggered and repeats == 0) + spare
+    if clusters is None and study.design.allocation == "random":
         return fewest
 
-    def fills_both_groups(n: int) -> bool:
-        return per_group <= study.design.exposed_count(n) <= n - per_group
+    def analysable(steps: int) -> bool:
+        n = units = people_in(study, steps)
+        if clusters:
+            if not clusters.fewest <= clusters.number(n) < n:
+                return False
+            units = clusters.number(n) if clusters.exposed_whole else n
+        # Rounding at both its ends can empty a middle group again as N grows, until its share is a person.
+        filled = kind.counts(units).min() >= each and (units * kind.group_shares[1:-1] > each).all()
+        return n >= fewest and (study.design.allocation == "random" or bool(filled))
 
-    return first_passing(fills_both_groups, fewest, fewest, MAX_PARTICIPANTS) or MAX_PARTICIPANTS + 1
+    least = steps_within(study, fewest - 1) + 1
+    steps = first_passing(analysable, least, least, steps_within(study, MAX_PARTICIPANTS))
+    return people_in(study, steps) if steps else MAX_PARTICIPANTS + 1
 
 
-def unrounded_n(study: Study, repeats: int, coefficient: float, method: str) -> float:
-    """N = v(z_power + z₁₋α/2)²/b² for "wald", and one more for "lachin"."""
-    if coefficient == 0:
-        return math.inf
-    ratio = target_z(study) / coefficient
-    return unit_variance(study, repeats) * ratio * ratio + SET_ASIDE[method]
-
-
-def smallest_n(study: Study, repeats: int, coefficient: float, method: str, excess: int = 0) -> int | None:
-    """The fewest people who reach the target power, or None if no cohort within the limit does.
-
-    ``excess`` is a guess at how many more than Wald's number "finite" will need. It only saves time.
+def unrounded_n(aim: Aim, repeats: int, method: str, n: int | None = None) -> float:
+    """N = v(z_power + z₁₋α/2)²/b² for "wald", and one more for "lachin". In clusters, v is that of ``n``
+    people.
     """
-    least = fewest_participants(study, repeats)
-    unrounded = unrounded_n(study, repeats, coefficient, method if method in SET_ASIDE else "wald")
-    if math.isinf(unrounded) or least > MAX_PARTICIPANTS:
+    return aim.unit_variance(repeats, n) * aim.precision + SET_ASIDE[method]
+
+
+def smallest_n(study: Study, repeats: int, coefficient: float, method: str) -> int | None:
+    """The fewest people who reach the study's aim, or None if no cohort within the limit does."""
+    return fewest_for(aim_of(study, coefficient), repeats, method)
+
+
+def fewest_for(aim: Aim, repeats: int, method: str, excess: int = 0) -> int | None:
+    """As `smallest_n`. ``excess`` guesses how many more than Wald's number "finite" needs, to save time."""
+    study = aim.study
+    least, clusters = fewest_participants(study, repeats), study.clusters
+    if least > MAX_PARTICIPANTS or (
+        clusters and not aim.met_by(aim.value_at(variance_in_endless_clusters(study)))
+    ):
+        return None
+    typical = clusters and (least if clusters.count else whole_steps(study, MAX_PARTICIPANTS))
+    unrounded = unrounded_n(aim, repeats, method if method in SET_ASIDE else "wald", typical)
+    if math.isinf(unrounded):
         return None
     n = max(least, math.ceil(unrounded * (1 - ROUNDING)))
-    if method in SET_ASIDE:
+    if method in SET_ASIDE and clusters is None:
         return n if n <= MAX_PARTICIPANTS else None
 
-    def passes(n: int) -> bool:
-        return meets_target(study, predict(study, n, repeats, coefficient, method))
+    def passes(steps: int) -> bool:
+        return aim.met(people_in(study, steps), repeats, method)
 
-    found = first_passing(passes, n + excess, least, MAX_PARTICIPANTS)
-    steady = math.ceil(_STEADY_GROUP / study.design.smaller_share)
+    most = steps_within(study, MAX_PARTICIPANTS)
+    found = first_passing(passes, steps_within(study, n + excess), steps_within(study, least), most)
+    steady = 0 if method in SET_ASIDE else math.ceil(_STEADY_GROUP / study.exposure_kind.smaller_share)
     while found and found < steady:
-        larger = range(min(steady, found + _LOOK_AHEAD, MAX_PARTICIPANTS), found, -1)
-        if (dip := next((n for n in larger if not passes(n)), None)) is None:
+        larger = range(min(steady, found + _LOOK_AHEAD, most), found, -1)
+        if (dip := next((steps for steps in larger if not passes(steps)), None)) is None:
             break
-        found = first_passing(passes, dip + 1, dip + 1, MAX_PARTICIPANTS)
-    return found
+        found = first_passing(passes, dip + 1, dip + 1, most)
+    return found and people_in(study, found)
 
 
 def cost_per_person(study: Study, cost: Cost, repeats: int) -> float:
     """c₁(1 + expected later visits / κ): people who have left cost nothing more."""
     if not study.dropout.happens:
         return cost.per_person(repeats)
-    unexposed, exposed = study.retention(repeats)[:, 1:].sum(axis=1)
-    prevalence = study.design.prevalence
-    return cost.per_person(float((1 - prevalence) * unexposed + prevalence * exposed))
+    return cost.per_person(
+        float(study.exposure_kind.group_shares @ study.retention(repeats)[:, 1:].sum(axis=1))
+    )
 
 
 def affordable_n(budget: float, per_person: float) -> int:

@@ -1,7 +1,7 @@
 """One planning question, asked of every combination of some keys' values."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, product
@@ -10,9 +10,11 @@ from typing import Any
 from planner.errors import InputError, Problem, UnreachableError, suggestion
 from planner.limits import MAX_SWEEP_CELLS
 from planner.questions import solvers
-from planner.questions.notes import beyond_the_formulas
 from planner.questions.optimal import optimize
 from planner.questions.plan import Plan
+from planner.questions.sweep_notes import sweep_notes
+from planner.questions.within_people import NOTABLE_SHARE
+from planner.remarks import warnings_among
 from planner.schema.rules import Choice, Refused, Rule
 from planner.schema.table import checked, folded, plain
 from planner.study.covariance import STRUCTURES
@@ -32,8 +34,6 @@ _RULES: dict[str, Rule] = {"covariance.structure": STRUCTURE} | {
     for kind in (*TABLES.values(), *STRUCTURES.values())
     for name, key in kind.declared().items()
 }
-# Below about this many people in a group, Wald's power is a point or more above the test's.
-_SMALL_GROUP = 40
 
 
 @dataclass(frozen=True)
@@ -43,16 +43,16 @@ class Cell:
     values: tuple[Any, ...]
     outcome: Plan | InputError | UnreachableError
 
-    def answers(self) -> dict[str, Any]:
+    def answers(self, names: tuple[str, ...] = ANSWERS) -> dict[str, Any]:
         outcome = self.outcome
         if isinstance(outcome, Plan):
-            found = {name: getattr(outcome, name) for name in ANSWERS}
+            found = outcome.reported(names)
             return found | {"status": "ok", "max_power": None, "message": " ".join(outcome.remarks) or None}
         if isinstance(outcome, UnreachableError):
             status, max_power, message = "unreachable", outcome.max_power, str(outcome)
         else:
             status, max_power, message = "invalid", None, " ".join(p.message for p in outcome.problems)
-        return dict.fromkeys(ANSWERS) | {"status": status, "max_power": max_power, "message": message}
+        return dict.fromkeys(names) | {"status": status, "max_power": max_power, "message": message}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,27 +64,38 @@ class Sweep:
     cells: tuple[Cell, ...]
 
     @cached_property
+    def _solved(self) -> list[tuple[tuple[Any, ...], Plan]]:
+        return [(cell.values, cell.outcome) for cell in self.cells if isinstance(cell.outcome, Plan)]
+
+    @cached_property
+    def answers(self) -> tuple[str, ...]:
+        """The columns that every sweep has, and those that some of these cells call for."""
+        plans = [plan for _, plan in self._solved]
+        leaning = any((plan.between_share or 0) > NOTABLE_SHARE for plan in plans)
+        return (
+            *ANSWERS,
+            *["interval_width"] * any(plan.for_width for plan in plans),
+            *["clusters"] * any(plan.clusters for plan in plans),
+            *["between_share", "n_within"] * leaning,
+        )
+
+    @cached_property
     def rows(self) -> list[dict[str, Any]]:
         """A row for each cell: the varied keys, then the answers."""
-        return [dict(zip(self.varied, cell.values, strict=True)) | cell.answers() for cell in self.cells]
+        return [dict(zip(self.varied, c.values, strict=True)) | c.answers(self.answers) for c in self.cells]
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        solved = [(cell.values, cell.outcome) for cell in self.cells if isinstance(cell.outcome, Plan)]
-        plans = [plan for _, plan in solved]
-        notes = list(_side_effects(self.varied, solved))
-        if any(p.method != "finite" and min(p.n_exposed, p.n_unexposed) < _SMALL_GROUP for p in plans):
-            notes.append(
-                f"Some rows have fewer than {_SMALL_GROUP} people in a group, where large-sample formulas "
-                'overstate power. Check them with analysis.method = "finite".'
-            )
-        notes += beyond_the_formulas(plan.asked for plan in plans)
-        remarks = dict.fromkeys(remark for plan in plans for remark in plan.asked.remarks)
-        return (*notes, *islice(remarks, 10))
+        return tuple(sweep_notes(self.varied, self._solved))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The notes that should stop a reader from using some rows as they stand."""
+        return tuple(warnings_among(self.notes))
 
     def to_dict(self) -> dict[str, Any]:
-        rows = [dict(row) for row in self.rows]
-        return {"solve": self.solve, "varied": list(self.varied), "rows": rows, "notes": list(self.notes)}
+        table = {"solve": self.solve, "varied": list(self.varied), "rows": [dict(row) for row in self.rows]}
+        return table | {"warnings": list(self.warnings), "notes": [str(note) for note in self.notes]}
 
 
 def sweep(
@@ -185,24 +196,3 @@ def _changes(study: Study, cell: dict[str, Any]) -> dict[str, Any]:
     own = {f"covariance.{name}" for name in ("structure", *STRUCTURES[structure].declared())}
     present = [*cell, *(f"covariance.{name}" for name in study.covariance.declared())]
     return cell | {key: None for key in present if key.startswith("covariance.") and key not in own}
-
-
-def _side_effects(varied: tuple[str, ...], solved: list[tuple[tuple[Any, ...], Plan]]) -> Iterator[str]:
-    """Notes on a schedule that also moves what was stated relative to it, which few would intend."""
-    for position, name in enumerate(varied):
-        if name not in ("design.follow_up", "design.spacing", "design.times"):
-            continue
-        alike: dict[str, list[Plan]] = {}
-        for values, plan in solved:
-            alike.setdefault(repr(values[:position] + values[position + 1 :]), []).append(plan)
-        groups = [plans for plans in alike.values() if len(plans) > 1]
-        if any(len({p.coefficient for p in plans}) > 1 and plans[0].question != "effect" for plans in groups):
-            yield (
-                f"Varying {name} also moves the coefficient, since the relative change is spread over the "
-                "follow-up. To hold the difference in slopes fixed, give effect.over."
-            )
-        if any(len({p.asked.resolved_covariance for p in plans}) > 1 for plans in groups):
-            yield (
-                f"Varying {name} also moves the slope variance, since the slope reliability refers to the "
-                "schedule. To hold it fixed, give the covariance in standard notation, with slope_variance."
-            )

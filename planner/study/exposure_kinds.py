@@ -9,7 +9,7 @@ The part u has mean 0, variance 1 and the ``form``; where the groups say everyth
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -110,6 +110,14 @@ class ExposureKind(ABC):
         """Empty where there are no groups."""
         return ()
 
+    def level_names(self, labels: Labels) -> tuple[str, ...]:
+        """Those of the groups; or with none, of the exposure's column held at 0 and at 1."""
+        return self.group_names(labels)
+
+    def spread(self, labels: Labels, show: Callable[[float], str]) -> str:
+        """A clause on how an exposure that has no groups varies, with its numbers written by ``show``."""
+        return ""
+
     @abstractmethod
     def comparison(self, labels: Labels) -> str:
         """What the effect compares, in words that follow "a difference"."""
@@ -185,6 +193,12 @@ class Binary(_OneColumn):
     def group_names(self, labels: Labels) -> tuple[str, ...]:
         return () if self.changing else (labels.unexposed, labels.exposed)
 
+    def level_names(self, labels: Labels) -> tuple[str, ...]:
+        return self.group_names(labels) or (f"always {labels.unexposed}", f"always {labels.exposed}")
+
+    def spread(self, labels: Labels, show: Callable[[float], str]) -> str:
+        return f"{labels.exposure} is present at {show(100 * self.prevalence)}% of visits"
+
     def comparison(self, labels: Labels) -> str:
         return f"between {labels.exposed} and {labels.unexposed}" + (" periods" if self.changing else "")
 
@@ -218,6 +232,13 @@ class Continuous(_OneColumn):
 
     def exported(self, values: Floats, group: Ints) -> tuple[str, Floats | Ints]:
         return "exposure", self.mean + self.per * values
+
+    def level_names(self, labels: Labels) -> tuple[str, ...]:
+        return "the mean exposure", f"{self.per:g} above the mean"
+
+    def spread(self, labels: Labels, show: Callable[[float], str]) -> str:
+        mean = f"a mean of {show(self.mean)} and " if self.mean else ""
+        return f"{labels.exposure} has {mean}a standard deviation of {show(self.sd)}"
 
     def comparison(self, labels: Labels) -> str:
         return f"per {'unit' if self.per == 1 else f'{self.per:g} units'} of {labels.exposure}"

@@ -61,6 +61,10 @@ class Hypothesis:
         """The tested effect, as a noun with its article."""
         return self.description
 
+    def quantity(self, outcome: str) -> str:
+        """What differs with exposure, in words that follow "a difference in"."""
+        return outcome
+
     def shared_shapes(self, visits: int, *, staggered: bool) -> tuple[Shape, ...]:
         """The columns of the constant: the mean path where every variable is 0."""
         return LEVEL, SLOPE
@@ -103,6 +107,9 @@ class DifferenceWithinPeople(Hypothesis):
     instead: ClassVar = {"fixed": "cmd", "staggered": "cmd", "clusters": "cmd"}
     least_repeats = 1
 
+    def quantity(self, outcome: str) -> str:
+        return f"{outcome}, within people,"
+
     def shapes(self, visits: int, *, staggered: bool, changing: bool) -> tuple[Shape, ...]:
         return (PERSON_MEAN, LEVEL) if changing else (LEVEL,)
 
@@ -111,6 +118,9 @@ class DivergingLines(Hypothesis):
     name, description = "ldd", "a difference in slopes"
     diverging = True
     within_people: ClassVar[str | None] = "ldd-within"
+
+    def quantity(self, outcome: str) -> str:
+        return f"the rate of change of {outcome}"
 
     def shapes(self, visits: int, *, staggered: bool, changing: bool) -> tuple[Shape, ...]:
         return (BASELINE, ACCUMULATED) if changing else (LEVEL, SLOPE)
@@ -123,6 +133,9 @@ class DivergingWithinPeople(DivergingLines):
     name, description = "ldd-within", "a difference in slopes within people"
     within_people = None
     instead: ClassVar = {"changing": "ldd", "clusters": "ldd"}
+
+    def quantity(self, outcome: str) -> str:
+        return f"the within-person rate of change of {outcome}"
 
     def shared_shapes(self, visits: int, *, staggered: bool) -> tuple[Shape, ...]:
         return (LEVEL, ENTRY_AGE, SLOPE) if staggered else (LEVEL, SLOPE)
@@ -148,6 +161,14 @@ class MeanAtEachVisit(Hypothesis):
             "mean": "a mean difference over the visits",
         }
         return named.get(self.contrast, "a weighted sum of the differences at the visits")
+
+    def quantity(self, outcome: str) -> str:
+        named: dict[object, str] = {
+            "last": f"{outcome} at the last visit",
+            "change": f"the change in {outcome} from baseline to the last visit",
+            "mean": f"{outcome}, averaged over the visits,",
+        }
+        return named.get(self.contrast, f"a weighted sum of {outcome} over the visits")
 
     def shared_shapes(self, visits: int, *, staggered: bool) -> tuple[Shape, ...]:
         return tuple(map(AtVisit, range(visits)))

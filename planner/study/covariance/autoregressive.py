@@ -1,11 +1,15 @@
 """First-order autoregression in continuous time."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+
+import numpy as np
 
 from planner.arrays import Floats
 from planner.schema.rules import POSITIVE, SHARE
 from planner.schema.table import key
-from planner.study.covariance.base import Changes, Covariance
+from planner.study.covariance.base import Changes, Covariance, StandIn
 from planner.study.covariance.damped_exponential import damped_changes, damped_correlation
 
 
@@ -24,3 +28,18 @@ class Autoregressive(Covariance):
 
     def changes(self, times: Floats) -> Changes:
         return Changes(damped_changes(self.residual(times), times, 1.0)[:1], of_effects=False)
+
+    def lasting_effects(self) -> Floats | None:
+        return None if self.fades else np.zeros((2, 2))
+
+    @property
+    def fades(self) -> bool:
+        return self.correlation > 0
+
+    @property
+    def decay(self) -> float | None:
+        return -math.log(self.correlation) / self.lag if self.fades else None
+
+    @classmethod
+    def stand_ins(cls, times: Floats) -> Iterator[StandIn]:
+        yield StandIn(cls.description, {"lag": float(times[-1] / (len(times) - 1))})

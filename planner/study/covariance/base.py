@@ -1,7 +1,7 @@
 """What every covariance structure provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -23,6 +23,31 @@ class Changes(NamedTuple):
 
     matrices: Floats
     of_effects: bool
+
+
+class Dial(NamedTuple):
+    """An assumption that a reader may doubt: its ``value``, and the ``keys`` that give it another.
+
+    It is a correlation, or else an amount such as a variance.
+    """
+
+    assumption: str
+    value: float
+    keys: Callable[[float], dict[str, Any]]
+    correlation: bool = True
+
+
+class StandIn(NamedTuple):
+    """A covariance that is set beside another: all its ``keys`` but the variance and one ``free``
+    correlation.
+
+    A structure that contains the other would match it exactly, and so reassure falsely. Its extra parameter
+    is therefore held at a modest value.
+    """
+
+    words: str
+    keys: dict[str, Any]
+    free: str = "correlation"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +103,44 @@ class Covariance(Table, ABC):
     def slope_reliability_at(self, times: Floats) -> float | None:
         """The share of a fitted slope's variance that lies between people, where slopes vary."""
         return None
+
+    @property
+    def stated_slope_reliability(self) -> tuple[float, int] | None:
+        """The slope reliability and the number of repeats at which it holds, if it is given so."""
+        return None
+
+    def lasting_effects(self) -> Floats | None:
+        """The D that is left when ever more visits average independent errors away; None if they are not."""
+        return None if self.white_noise is None else self.random_effects()
+
+    @property
+    def fades(self) -> bool:
+        """Whether the correlation dies away over an ever longer time, however slowly."""
+        return False
+
+    @property
+    def decay(self) -> float | None:
+        """The λ of a correlation that is exp(−λ·time apart), with one variance throughout."""
+        return None
+
+    def dials(self) -> Iterator[Dial]:
+        """What a table of sensitivity varies: the structure's own keys, so that a row can be repeated."""
+        return self._own_dials({"Correlation": "correlation"})
+
+    def _own_dials(self, keys: dict[str, str]) -> Iterator[Dial]:
+        def setting(name: str) -> Callable[[float], dict[str, Any]]:
+            return lambda value: {name: value}
+
+        return (Dial(assumption, getattr(self, name), setting(name)) for assumption, name in keys.items())
+
+    @classmethod
+    def stand_ins(cls, times: Floats) -> Iterator[StandIn]:
+        """The forms in which this structure stands in for another, over these visits."""
+        return iter(())
+
+    def in_full(self) -> dict[str, Any]:
+        """`to_dict`, with any parameter that it leaves out for being at its default."""
+        return self.to_dict()
 
     def to_dict(self) -> dict[str, Any]:
         return {"structure": self.structure, **super().to_dict()}

@@ -1,5 +1,6 @@
 """Compound symmetry: the same correlation at every lag."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from planner.arrays import Floats
 from planner.schema.rules import POSITIVE, SHARE
 from planner.schema.table import key
-from planner.study.covariance.base import Changes, Covariance
+from planner.study.covariance.base import Changes, Covariance, StandIn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,3 +33,7 @@ class CompoundSymmetry(Covariance):
 
     def changes(self, times: Floats) -> Changes:
         return Changes(np.array([[[1.0, 0], [0, 0]]]), of_effects=True)
+
+    @classmethod
+    def stand_ins(cls, times: Floats) -> Iterator[StandIn]:
+        yield StandIn(cls.description, {})

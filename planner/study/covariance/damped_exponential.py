@@ -1,5 +1,7 @@
 """The damped exponential: a correlation that fades with the time between visits."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +9,9 @@ import numpy as np
 from planner.arrays import Floats
 from planner.schema.rules import POSITIVE, SHARE, Number
 from planner.schema.table import key
-from planner.study.covariance.base import Changes, Covariance
+from planner.study.covariance.base import Changes, Covariance, StandIn
+
+_MODEST_DAMPING = 0.25
 
 
 def damped_correlation(times: Floats, correlation: float, damping: float, lag: float) -> Floats:
@@ -40,3 +44,19 @@ class DampedExponential(Covariance):
 
     def changes(self, times: Floats) -> Changes:
         return Changes(damped_changes(self.residual(times), times, self.damping), of_effects=False)
+
+    def lasting_effects(self) -> Floats | None:
+        return None if self.fades else np.diag([self.variance * self.correlation, 0.0])
+
+    @property
+    def fades(self) -> bool:
+        return self.correlation > 0 and self.damping > 0
+
+    @property
+    def decay(self) -> float | None:
+        return -math.log(self.correlation) / self.lag if self.fades and self.damping == 1 else None
+
+    @classmethod
+    def stand_ins(cls, times: Floats) -> Iterator[StandIn]:
+        keys = {"damping": _MODEST_DAMPING, "lag": float(times[-1] / (len(times) - 1))}
+        yield StandIn(f"{cls.description}, damping {_MODEST_DAMPING:g}", keys)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from planner.errors import Problem
 from planner.limits import MAX_REPEATS
 from planner.schema.rules import ListOf, Number
 from planner.schema.table import key
-from planner.study.covariance.base import Covariance
+from planner.study.covariance.base import Covariance, Dial
 
 ROW = ListOf(Number(), MAX_REPEATS + 1)
 
@@ -57,3 +58,19 @@ class CovarianceMatrix(Covariance):
 
     def changes(self, times: Floats) -> None:
         return None
+
+    def dials(self) -> Iterator[Dial]:
+        """Every correlation moves by the same share of the way to 0, or to 1.
+
+        A mixture of two correlation matrices is one too, so the result stays positive definite.
+        """
+        sigma = np.array(self.matrix)
+        scale = np.sqrt(np.outer(sigma.diagonal(), sigma.diagonal()))
+        mean = float((sigma / scale)[np.triu_indices(len(sigma), 1)].mean())
+
+        def with_mean(wanted: float) -> dict[str, Any]:
+            end, other = (1, scale) if wanted >= mean else (0, np.diag(sigma.diagonal()))
+            share = (wanted - mean) / (end - mean)
+            return {"matrix": ((1 - share) * sigma + share * other).tolist()}
+
+        yield Dial("Mean correlation", mean, with_mean)

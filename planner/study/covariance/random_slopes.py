@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from planner.errors import Problem
 from planner.limits import MAX_REPEATS
 from planner.schema.rules import NOT_NEGATIVE, POSITIVE, SHARE, Number, Whole
 from planner.schema.table import key
-from planner.study.covariance.base import Changes, Covariance
+from planner.study.covariance.base import Changes, Covariance, Dial, StandIn
 from planner.study.design import Design
 
 RELIABILITY_KEYS = ("variance", "reliability", "slope_reliability", "reliability_repeats")
 STANDARD_KEYS = ("residual_variance", "intercept_variance", "slope_variance")
+_MODEST_SLOPE_RELIABILITIES = (0.25, 0.5)
 
 
 def _spread(times: Floats) -> float:
@@ -110,3 +111,32 @@ class RandomSlopes(Covariance):
             return None
         residual, _, slope = self._standard()
         return slope / (slope + residual / _spread(times))
+
+    @property
+    def stated_slope_reliability(self) -> tuple[float, int] | None:
+        if self.slope_reliability is None or self.reliability_repeats is None:
+            return None
+        return self.slope_reliability, self.reliability_repeats
+
+    def dials(self) -> Iterator[Dial]:
+        at_baseline = "Reliability at baseline"
+        if self.stated_slope_reliability:
+            yield from self._own_dials({at_baseline: "reliability", "Slope reliability": "slope_reliability"})
+            return
+        residual, intercept, slope = self._standard()
+        total = residual + intercept
+        yield Dial(
+            at_baseline,
+            intercept / total,
+            lambda share: {"intercept_variance": total * share, "residual_variance": total * (1 - share)},
+        )
+        yield Dial("Variance of slopes", slope, lambda value: {"slope_variance": value}, correlation=False)
+
+    @classmethod
+    def stand_ins(cls, times: Floats) -> Iterator[StandIn]:
+        for share in _MODEST_SLOPE_RELIABILITIES:
+            keys = {"slope_reliability": share, "reliability_repeats": len(times) - 1}
+            yield StandIn(f"random slopes of reliability {share:g}", keys, "reliability")
+
+    def in_full(self) -> dict[str, Any]:
+        return self.to_dict() | {"intercept_slope_correlation": self.intercept_slope_correlation}

@@ -69,13 +69,17 @@ def test_the_text_has_what_is_needed_to_act(run):
         "Residual variance 0.04182",
     ]:
         assert words in text
-    assert "optimistic" not in text
+    assert "Warning" not in text
 
 
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("n example:rare-exposure", "That is optimistic: the test that will really be run has 70.8% power"),
+        ("n example:rare-exposure", "Recruit 25 participants for 80% power"),
+        (
+            "n example:rare-exposure",
+            "asks for 20, but with that many the test that will really be run has 70.8% power",
+        ),
         ("power example:rare-exposure --set design.prevalence=0.01", "one group will often be empty"),
         (f"power {LUNG} --set design.n=500000", "Power is >99.9%"),
         (f"n {LUNG}-dex", "Correlation 0.896 at 1 year apart"),

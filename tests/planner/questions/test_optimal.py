@@ -168,7 +168,7 @@ def test_a_bound_that_binds_is_mentioned_even_where_rounding_keeps_the_optimum_b
 def test_screening_a_long_finite_search_loses_none_of_the_best(monkeypatch, structure, ratio, budget):
     study = priced(lung(structure, design__max_repeats=130, analysis__method="finite"), ratio, budget)
     screened = optimize([study])
-    monkeypatch.setattr("planner.questions.optimal.TRIED_IN_TURN", 130)
+    monkeypatch.setattr("planner.questions.ranking.TRIED_IN_TURN", 130)
     in_full = optimize([study])
     assert screened.repeats > 50
     assert screened.candidates[:5] == in_full.candidates[:5]

@@ -3,7 +3,8 @@ from hypothesis import strategies as st
 from searchable_studies import searchable_studies
 
 from planner.prediction.power import predict
-from planner.questions.screening import TRIED_IN_TURN, most_power
+from planner.questions.aims import aim_of
+from planner.questions.screening import TRIED_IN_TURN, at_best
 from planner.questions.solvers import detectable_effect
 
 
@@ -21,4 +22,4 @@ def test_finite_power_stays_below_the_bound(study, n, wald, alpha, analysis):
     study = study.replace(changes | {"design.n": n, "design.repeats": r})
     coefficient = detectable_effect(study.replace({"analysis.method": "wald"})).coefficient
     study = study.replace({f"effect.{study.effect.relative_key}": None, "effect.coefficient": coefficient})
-    assert predict(study, n, r, coefficient, "finite") <= most_power(study, n, r)
+    assert predict(study, n, r, coefficient, "finite") <= at_best(aim_of(study), n, r)

@@ -75,5 +75,6 @@ def test_no_correlation_is_varied_below_zero():
     assert [case.value for case in cases] == ["0", "0.15", "0.29"]
 
 
-def test_with_one_visit_only_the_effect_matters():
-    assert {case.assumption for case in sensitivity(small(design__repeats=0))} == {"Effect"}
+def test_with_one_visit_only_the_effect_and_the_exposure_matter():
+    varied = {case.assumption for case in sensitivity(small(design__repeats=0))}
+    assert varied == {"Effect", "Prevalence of the exposure"}

@@ -1,0 +1,146 @@
+"""What the reader of a plan should know before trusting it. A `Caution` among the notes is a warning."""
+
+from collections.abc import Iterator
+
+from planner.errors import InputError
+from planner.limits import MAX_PARTICIPANTS
+from planner.prediction.finite.doubts import doubts
+from planner.prediction.finite.power import predicted_size
+from planner.questions import within_people
+from planner.questions.answer import Answer
+from planner.questions.notes import beyond_the_formulas, counted, percent
+from planner.remarks import Caution
+
+# A type I error above this multiple of α is inflated.
+INFLATED = 1.25
+# Fewer people than this are a handful, if they have more visits each than they number.
+_HANDFUL = 20
+# Changes to [analysis] that may restore a test's level, the least first.
+_SOUNDER = (
+    {"clusters": "fitted"},
+    {"fit": "reml", "test": "t"},
+    {"test": "kenward-roger", "fit": "reml"},
+    {"standard_error": "cr2", "fit": "reml", "test": "t"},
+    {"structure": None, "standard_error": "model", "fit": "reml", "test": "t"},
+    {"structure": None, "standard_error": "model", "fit": "reml", "test": "kenward-roger"},
+)
+
+
+def plan_notes(plan: Answer) -> Iterator[str]:
+    yield from _between_people(plan)
+    yield from _small_sample(plan)
+    yield from on_the_test(plan)
+    yield from _overridden(plan)
+    yield from _slope_reliability(plan)
+    yield from _over_budget(plan)
+    yield from beyond_the_formulas([plan.asked])
+    yield from plan.asked.remarks
+
+
+def on_the_test(plan: Answer) -> Iterator[str]:
+    """The warnings that the design is too small for its analysis."""
+    yield from _inflated_size(plan)
+    if is_a_handful(plan):
+        yield Caution(
+            f"This design rests on only {plan.n:,} people, seen {plan.repeats + 1:,} times each. "
+            f"Large-sample "
+            "formulas can be far too hopeful there, and every prediction assumes that the "
+            "exposure acts alike "
+            "in everyone. Simulate it, and prefer more people with fewer visits."
+        )
+    yield from doubts(plan.asked, plan.n, plan.repeats, plan.coefficient)
+
+
+def is_a_handful(plan: Answer) -> bool:
+    return plan.asked.exposure_kind.changing and plan.n < _HANDFUL and plan.n <= plan.repeats
+
+
+def _size(n: int | None) -> str:
+    return f"N = {n:,}" if n else f"more than {MAX_PARTICIPANTS:,} people"
+
+
+def _between_people(plan: Answer) -> Iterator[str]:
+    if (share := plan.between_share) is None or share <= within_people.NOTABLE_SHARE:
+        return
+    leaning = "Over 99%" if share > 0.99 else f"{share:.0%}"
+    yield Caution(
+        f"{leaning} of the information comes from comparing people who entered at different ages, which is "
+        "sound only if there is no cohort effect. From change within people alone, "
+        f"{plan.aim.words} takes {_size(plan.n_within)}. To plan for that, "
+        f"{within_people.remedy(plan.asked)}."
+    )
+
+
+def _small_sample(plan: Answer) -> Iterator[str]:
+    study, aim, wald, finite = plan.asked, plan.aim, plan.achieved.wald, plan.achieved.finite
+    if aim.is_hopeless:
+        at = "is at its margin" if study.effect.margin else "is 0"
+        yield f"The effect {at}, so the power shown is only the chance of a false positive."
+    elif aim.notably_worse(finite, wald) or aim.notably_worse(wald, finite):
+        needed, clusters = plan.really_needed, study.clusters
+        size = "more clusters" if needed is None and clusters and clusters.count else _size(needed)
+        remedy = "" if plan.method == "finite" else ' To plan with it, set analysis.method = "finite".'
+        yield (Caution if plan.disowned else str)(
+            f"The large-sample (Wald) formula promises {aim.described(wald)}, but the finite-sample "
+            f"prediction, for the test that will really be run, is {aim.shown(finite)}. It asks for {size} "
+            f"for {aim.words}.{remedy}"
+        )
+    if plan.claims_power and study.analysis.sides == 2 and plan.predicted.wald < study.analysis.alpha * 0.999:
+        yield "With so little power, it matters that Wald and Lachin count one tail, and finite both."
+
+
+def _inflated_size(plan: Answer) -> Iterator[str]:
+    alpha = plan.asked.analysis.alpha
+    if plan.predicted_size > INFLATED * alpha:
+        yield Caution(
+            f"With {plan.n:,} people this analysis is predicted to find an effect where there is none in "
+            f"{_rate(plan.predicted_size)} of studies, not {100 * alpha:g}%, so "
+            f"{'its interval is too narrow' if plan.for_width else 'part of its power is false'}. "
+            f"{_sounder_analysis(plan)}"
+        )
+
+
+def _rate(size: float) -> str:
+    return percent(size) if size >= 0.01 else f"{100 * size:.2g}%"
+
+
+def _sounder_analysis(plan: Answer) -> str:
+    """The least change to the analysis that is predicted to keep its level."""
+    analysis = plan.asked.analysis
+    for keys in _SOUNDER:
+        changes = {
+            f"analysis.{name}": value for name, value in keys.items() if getattr(analysis, name) != value
+        }
+        try:
+            size = predicted_size(plan.asked.replace(changes), plan.n, plan.repeats)
+        except InputError:
+            continue
+        if 0 < size <= INFLATED * analysis.alpha:
+            steps = [f"leave out {key}" if v is None else f'set {key} = "{v}"' for key, v in changes.items()]
+            return f"To bring that to {_rate(size)}, {' and '.join(steps)}; then plan again."
+    return f"Recruit more {'clusters' if plan.clusters else 'people'}, or fit a simpler covariance."
+
+
+def _overridden(plan: Answer) -> Iterator[str]:
+    design = plan.asked.design
+    if design.n not in (None, plan.n):
+        yield f"{design.stated('n')} is not used: the number of participants is solved for."
+    if design.repeats not in (None, plan.repeats):
+        yield f"{design.stated('repeats')} is not used: the number of repeats is solved for."
+    elif design.max_follow_up and plan.times[-1] > design.max_follow_up * (1 + 1e-9):
+        yield f"The last visit is later than {design.stated('max_follow_up')}, which bounds only a search."
+
+
+def _slope_reliability(plan: Answer) -> Iterator[str]:
+    stated, at = plan.asked.covariance.stated_slope_reliability or (0.0, plan.repeats)
+    if stated and at != plan.repeats and (here := plan.slope_reliability) is not None:
+        yield (
+            f"The slope reliability of {stated:g} at {counted(at)} is {here:.3g} at this design's "
+            f"{counted(plan.repeats)}. Check that this is realistic."
+        )
+
+
+def _over_budget(plan: Answer) -> Iterator[str]:
+    budget, cost = plan.asked.cost and plan.asked.cost.budget, plan.cost
+    if plan.question != "optimize" and budget and cost and cost > budget * (1 + 1e-9):
+        yield f"This design costs {cost:,.0f}, which is more than the budget of {budget:,.0f}."
