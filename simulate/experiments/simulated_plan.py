@@ -131,7 +131,7 @@ class SimulatedPlan:
             yield f"Partial result: the run was interrupted after {done} replicates."
         elif self.interrupted:
             yield "Partial result: the run was complete, but the checks after it were interrupted."
-        elif self.precision and not self.run.partial and not precision_of(self.run) <= self.precision:
+        elif self.precision and not self.run.partial and not precision_of(self.measures) <= self.precision:
             yield (
                 f"The run reached its limit of {self.replicates:,} replicates before the precision of "
                 f"± {self.precision:g} that was asked for."

@@ -39,5 +39,5 @@ def assess(plan: Plan, run: Run, *, n_is_simulated: bool = False, disputed: bool
         remedy = goal.remedy(plan)
         if conclusion.word != "sound":
             conclusion = replace(conclusion, remedy=remedy)
-    notes = tuple(run_notes(plan, run, measures))
+    notes = tuple(run_notes(plan, run, measures, conclusion.remedy))
     return Assessment(measures, goal, conclusion, verdict, is_biased(run, measures), remedy, notes)

@@ -6,7 +6,8 @@ from planner.questions.notes import percent
 from planner.questions.plan import Plan
 from simulate.judging.goals import Goal
 from simulate.judging.measures import Measures
-from simulate.judging.remedy import Remedy, honest_test, unbiased_model
+from simulate.judging.remedy import Remedy
+from simulate.judging.validity import honest_test, unbiased_model
 from simulate.judging.verdict import is_inflated, too_few, untrustworthy
 from simulate.running.runner import Run
 

@@ -1,5 +1,6 @@
 """What the reader of a simulation should know before trusting it."""
 
+import json
 from collections.abc import Iterator
 
 from scipy import special
@@ -12,7 +13,7 @@ from simulate.fitting import Status
 from simulate.judging.conclusion import bias_in_words, is_biased
 from simulate.judging.goals import with_interval
 from simulate.judging.measures import CONTRADICTING_ERRORS, Measures
-from simulate.judging.remedy import Remedy, honest_test, unbiased_model
+from simulate.judging.remedy import Remedy
 from simulate.judging.verdict import MOST_FAILED, SIZE_MARGIN, is_inflated
 from simulate.running.runner import Run
 from simulate.running.units import against_smoothing
@@ -23,12 +24,13 @@ NOTABLE_BIAS = 0.1
 NOTABLE_BOUNDARY_SHARE = 0.05
 
 
-def run_notes(plan: Plan, run: Run, measures: Measures) -> Iterator[str]:
-    """Those that limit what the answer is worth are each a `Caution`."""
+def run_notes(plan: Plan, run: Run, measures: Measures, remedy: Remedy | None) -> Iterator[str]:
+    """Those that limit what the answer is worth are each a `Caution`. ``remedy`` is the conclusion's."""
+    keys = _keys(remedy) if remedy else ""
     if run.gave_up:
         yield Caution(_why_it_gave_up(run))
-    yield from _bias(run, measures)
-    yield from _level(run, measures)
+    yield from _bias(run, measures, keys)
+    yield from _level(run, measures, "" if is_biased(run, measures) else keys)
     yield from _smoothing(run, measures)
     yield from _far_tail(plan)
     yield from _unusual_fits(run, measures)
@@ -38,19 +40,19 @@ def run_notes(plan: Plan, run: Run, measures: Measures) -> Iterator[str]:
 def _keys(remedy: Remedy) -> str:
     """How to carry a remedy out, as a sentence with its leading space."""
     steps = [
-        f"leave out {key}" if value is None else f'set {key} = "{value}"'
+        f"leave out {key}" if value is None else f"set {key} = {json.dumps(value)}"
         for key, value in remedy.changes.items()
     ]
     return f" To mend that, {' and '.join(steps)}." if steps else ""
 
 
-def _level(run: Run, measures: Measures) -> Iterator[str]:
+def _level(run: Run, measures: Measures, keys: str) -> Iterator[str]:
     study, size = run.study, measures.best_size
     alpha = study.analysis.alpha
     found = f"The type I error is {with_interval(size)}, not {100 * alpha:g}%"
     if is_inflated(size, study):
         harm = "the power is not honest" if study.analysis.width is None else "the interval is too narrow"
-        yield Caution(f"{found}, so {harm}.{'' if is_biased(run, measures) else _keys(honest_test(study))}")
+        yield Caution(f"{found}, so {harm}.{keys}")
     elif size.low > alpha and size.estimate > SIZE_MARGIN * alpha:
         yield Caution(f"{found}. More replicates may show that the test rejects a true null too often.")
 
@@ -92,11 +94,10 @@ def _far_tail(plan: Plan) -> Iterator[str]:
         )
 
 
-def _bias(run: Run, measures: Measures) -> Iterator[str]:
+def _bias(run: Run, measures: Measures, keys: str) -> Iterator[str]:
     bias, spread = measures.bias, measures.empirical_se.estimate
     mixed = "so the simulated power is that of detecting the effect and the bias together."
     if is_biased(run, measures):
-        keys = _keys(unbiased_model(run.study))
         yield Caution(f"The estimate is biased {bias_in_words(run, measures)}, {mixed}{keys}")
     # Twice the interval's width, so that chance alone hardly ever brings the note.
     elif abs(bias.estimate) > max(4 * bias.mcse, NOTABLE_BIAS * spread) > 0:

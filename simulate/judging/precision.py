@@ -15,17 +15,13 @@ SHARPER = 4
 QUICKER = 0.4
 
 
-def _reach(measures: Measures) -> float:
-    width = measures.interval_width
-    return max(measures.best_power.reach, width.reach / width.estimate if width else 0.0)
-
-
-def precision_of(run: Run) -> float:
+def precision_of(measures: Measures) -> float:
     """How far the 95% interval of the deciding power reaches from its estimate.
 
     For a study that plans for a width, it is no less than the same for the mean width, as a share of that.
     """
-    return _reach(measure(run))
+    width = measures.interval_width
+    return max(measures.best_power.reach, width.reach / width.estimate if width else 0.0)
 
 
 def longest_count(precision: float) -> int:
@@ -49,7 +45,7 @@ class Within:
     def __call__(self, run: Run) -> int:
         if len(run) < FEWEST_REPLICATES:
             return FEWEST_REPLICATES
-        return _length_for(self.precision, len(run), precision_of(run))
+        return _length_for(self.precision, len(run), precision_of(measure(run)))
 
 
 @dataclass(frozen=True)
@@ -71,6 +67,6 @@ class InPlaceOf:
         measures = measure(run)
         if not measures.smoothed or math.isnan(power := measures.best_power.estimate):
             return self.counted
-        of_count, reach = share(round(power * self.counted), self.counted).reach, _reach(measures)
+        of_count, reach = share(round(power * self.counted), self.counted).reach, precision_of(measures)
         equal, sharper = (_length_for(of_count / times, len(run), reach) for times in (1, SHARPER))
         return max(equal, min(sharper, int(QUICKER * self.counted)))

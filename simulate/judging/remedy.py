@@ -1,4 +1,4 @@
-"""What would mend a study: the N that would do, or the test or model that keeps its level."""
+"""The N that would do, for a study that falls short."""
 
 import math
 from dataclasses import dataclass, field
@@ -99,51 +99,3 @@ def _solved(study: Study, goal: str, source: str) -> Remedy:
         return Remedy(f"{_named(study, n)} would give {goal}.", n, source)
     basis = f"extrapolating from this run; {_CONFIRM} checks that"
     return Remedy(f"About {_named(study, n)} would give {goal}, {basis}.", n, source)
-
-
-def unbiased_model(study: Study) -> Remedy:
-    """The analysis that the study's departures from its plan would not bias."""
-    within = study.hypothesis.within_people
-    if study.simulation.cohort_effect and within and not study.clusters:
-        changes = {"effect.hypothesis": within}
-        try:
-            n = solvers.sample_size(study.replace(changes | {"analysis.method": "finite"})).n
-            needs = f", which needs N = {n:,}"
-        except (InputError, UnreachableError):
-            needs = ""
-        return Remedy(f'Compare change within people only ("{within}"){needs}.', changes=changes)
-    if study.simulation.cohort_effect:
-        return Remedy("Recruit people of one age, so that a cohort effect cannot pass for the effect.")
-    if study.fitted_structure != study.covariance.structure:
-        advice = "Fit the true covariance, which allows for dropout that depends on measured outcomes."
-        return Remedy(advice, changes={"analysis.structure": None})
-    return Remedy("Lose fewer people, or fit a covariance with fewer parameters.")
-
-
-def honest_test(study: Study) -> Remedy:
-    """The first change that should bring the test back to its level. Each costs power."""
-    analysis, again = study.analysis, "and find N again"
-    if study.simulation.cohort_effect and study.hypothesis.within_people:
-        return unbiased_model(study)
-    if study.clusters and not analysis.fits_clusters:
-        return Remedy(f"Allow for the clusters in the model, {again}.", changes={"analysis.clusters": None})
-    if analysis.standard_error == "robust":
-        advice = f"Use the CR2 standard error, which is robust in small samples too, {again}."
-        return Remedy(advice, changes=_by_reml_and_t(study) | {"analysis.standard_error": "cr2"})
-    if study.fitted_structure != study.covariance.structure and analysis.standard_error == "model":
-        other = "" if study.clusters else " or use the robust CR2 standard error,"
-        return Remedy(f"Fit the true covariance,{other} {again}.", changes={"analysis.structure": None})
-    if changes := _by_reml_and_t(study):
-        return Remedy(f"Use the t test after REML, {again}.", changes=changes)
-    if study.clusters:
-        return Remedy("Recruit more clusters, even if they are smaller.")
-    if analysis.test == "t" and analysis.standard_error == "model" and analysis.uses_t:
-        advice = f"Use the Kenward-Roger test, which allows for having estimated the covariance, {again}."
-        return Remedy(advice, changes={"analysis.test": "kenward-roger"})
-    return Remedy("Recruit more people, or fit a covariance with fewer parameters.")
-
-
-def _by_reml_and_t(study: Study) -> dict[str, Any]:
-    analysis = study.analysis
-    plain = analysis.fit == "known" or (analysis.fit == "reml" and analysis.uses_t)
-    return {} if plain else {"analysis.test": "t", "analysis.fit": "reml"}

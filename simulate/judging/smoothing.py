@@ -20,10 +20,12 @@ from simulate.running.units import direction
 
 # A cohort that a run has not yet met is supposed this many standard deviations from those that it has.
 REACH = 4.0
+# One with no information at all is supposed if it lies within this many of theirs, whose lower tail is long.
+REACH_TO_NOTHING = 6.0
 # A shorter run says too little of their spread, so such a cohort may have any chance.
 FEWEST_REPLICATES = 40
-# The weight that an interval gives such a cohort, as Jeffreys's interval for a share does.
-UNMET_WEIGHT = 0.5
+# The weight that an interval gives such a cohort: the least that keeps coverage at 95% for a rare exposure.
+UNMET_WEIGHT = 1 / 3
 
 
 def chances(run: Run, effect: float | None = None) -> Floats | None:
@@ -53,7 +55,7 @@ def unmet_chances(run: Run, chance: Floats) -> tuple[float, float]:
     """The lowest and the highest chance to allow for, in cohorts too rare to have been met.
 
     They lie `REACH` standard deviations out on the probit scale. The lowest is 0 where a cohort with no
-    information, such as one with an empty group, lies as near.
+    information, such as one with an empty group, is within `REACH_TO_NOTHING`.
     """
     usable = run.usable
     if run.ideal_variance is None or np.count_nonzero(usable) < FEWEST_REPLICATES:
@@ -63,7 +65,7 @@ def unmet_chances(run: Run, chance: Floats) -> tuple[float, float]:
         1 / run.ideal_variance[usable],
     )
     low, high = special.ndtr(probits.mean() + REACH * probits.std() * np.array([-1, 1]))
-    return float(low) if information.mean() > REACH * information.std() else 0.0, float(high)
+    return float(low) if information.mean() > REACH_TO_NOTHING * information.std() else 0.0, float(high)
 
 
 def interval_end(values: Floats, unmet: float, side: int) -> float:

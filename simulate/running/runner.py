@@ -137,34 +137,39 @@ class _Growing:
         return _hopeless(self._failed, self.done)
 
     def extend(self, end: int, execution: Execution, progress: Progress | None, store: Store | None) -> None:
-        """Run up to replicate ``end``, unless the run turns `hopeless`."""
-        units, size = self._units, self._units.size
+        """Run up to replicate ``end``, unless the run turns `hopeless`. A store keeps only whole units."""
+        units, size = self._units if store else replace(self._units, end=end), self._units.size
         table = np.empty((*self._table.shape[:2], end))
         table[:, :, : self.done] = self._table
-        self._table = table
+        self._table, start = table, self.done // size
         results = execution.map(
             units,
             -(-end // size),
-            start=self.done // size,
-            progress=progress and (lambda done, _: progress(min(done * size, end), self.expected)),
+            start=start,
+            progress=progress
+            and (lambda done, _: progress(self._told(min(done * size, end)), self.expected)),
             checkpoint=store,
             memory=block_memory(units.study),
             slow=units.slow,
         )
         with closing(results):
-            for result in results:
-                kept = result[:, :, : end - self.done]
-                table[:, :, self.done : self.done + size] = kept
-                self.done += kept.shape[2]
-                self._failed += int(np.count_nonzero(kept[0, COLUMNS.index("status")] == Status.FAILED))
+            for unit, result in enumerate(results, start):
+                new = result[:, :, self.done - unit * size : end - unit * size]
+                table[:, :, self.done : self.done + new.shape[2]] = new
+                self.done += new.shape[2]
+                self._failed += int(np.count_nonzero(new[0, COLUMNS.index("status")] == Status.FAILED))
                 if self.hopeless:
                     break
         if table.nbytes > LARGE_RESULT_BYTES:
             execution.release()
 
-    def run(self, requested: int) -> Run:
+    def _told(self, done: int) -> int:
+        return min(max(done, self.done), self.expected)
+
+    def run(self, length: int, requested: int) -> Run:
+        """The first ``length`` replicates."""
         units, runs = self._units, []
-        for table in self._table[:, :, : self.done]:
+        for table in self._table[:, :, :length]:
             columns: dict[str, Any] = dict(zip(units.columns, table, strict=True))
             columns["status"] = columns["status"].astype(np.int8)
             runs.append(Run(units.study, units.seed, units.engine, requested, **columns))
@@ -184,28 +189,29 @@ def run(
 ) -> Run:
     """Simulate a study whose n, repeats and effect are all stated.
 
-    The last block is fitted whole and cut afterwards, so that a longer run extends a shorter one to the last
-    bit. ``progress`` counts replicates. Ctrl-C raises `Interrupted`.
+    A longer run extends a shorter one to the last bit. ``progress`` counts replicates. Ctrl-C raises
+    `Interrupted`.
 
     With ``needed``, ``replicates`` is the most to run. The run then grows in rounds, each sized from the
     replicates before it alone, so it ends at the same place however the work is shared out or resumed.
     """
     check_simulable(study)
     units, execution = Units(study, seed, engine), execution or Execution()
-    growing = _Growing(units, replicates)
-
-    def in_whole_units(count: int) -> int:
-        return min(-(-count // units.size) * units.size, replicates)
-
+    growing, length = _Growing(units, replicates), 0
     try:
         store = checkpoint and Resumed(checkpoint, units)
-        while not growing.hopeless:
-            so_far = growing.run(growing.done)
-            growing.expected = in_whole_units(needed(so_far) if needed else replicates)
-            if growing.expected <= growing.done:
+        while True:
+            so_far = growing.run(length, length)
+            growing.expected = min(units.next_stop(needed(so_far) if needed else replicates), replicates)
+            if growing.expected <= length:
                 return so_far
-            end = min(growing.expected, MOST_GROWTH * growing.done or growing.expected)
-            growing.extend(end, execution, progress, store)
-        return growing.run(growing.expected)
+            length = min(growing.expected, units.next_stop(MOST_GROWTH * length) or replicates)
+            if length > growing.done and not growing.hopeless:
+                # Workers that would stand idle run ahead. What is not needed is never looked at.
+                idle = execution.idle_workers() if needed and not units.slow else 1
+                ahead = (growing.done // units.size + idle) * units.size if idle > 1 else 0
+                growing.extend(min(max(length, ahead), replicates), execution, progress, store)
+            if growing.hopeless and growing.done <= length:
+                return growing.run(growing.done, growing.expected)
     except KeyboardInterrupt:
-        raise Interrupted(growing.run(max(growing.expected, growing.done))) from None
+        raise Interrupted(growing.run(growing.done, max(growing.expected, growing.done))) from None

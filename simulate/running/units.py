@@ -1,5 +1,6 @@
 """A unit of work: some of a seed's cohorts, drawn, fitted and tested, as a table of numbers."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,7 @@ from planner.arrays import Floats
 from planner.study.mean_model import ENTRY_AGE
 from planner.study.study import Study
 from simulate.cohorts.generator import block_size, draw_block
-from simulate.fitting import Model, fit
+from simulate.fitting import Fits, Model, fit
 from simulate.fitting.significance import effect_p_values
 from simulate.running.execution import Store
 
@@ -50,11 +51,17 @@ def direction(study: Study) -> float:
 
 @dataclass(frozen=True)
 class Units:
-    """The units of one run. Called with a unit's number, it gives the shape (`runs`, `columns`, `size`)."""
+    """The units of one run. Called with a unit's number, it gives the shape (`runs`, `columns`, `size`).
+
+    A fit's last bits depend on the cohorts fitted with it, so a run can end only where `next_stop` says. The
+    second unit is always fitted in two parts, of which the latter is left out if the run's ``end`` is before
+    it.
+    """
 
     study: Study
     seed: int
     engine: str
+    end: float = math.inf
 
     @property
     def slow(self) -> bool:
@@ -74,14 +81,29 @@ class Units:
     def columns(self) -> tuple[str, ...]:
         return COLUMNS + IDEAL * (not against_smoothing(self.study)) + ("by_mixed_lm",) * self.slow
 
+    @property
+    def _cut(self) -> int:
+        """With a stop here, no run that needs over a unit is made more than half as long again."""
+        return math.ceil(math.sqrt(2) * self.size)
+
+    def next_stop(self, replicates: int) -> int:
+        return self._cut if self.size < replicates <= self._cut else -(-replicates // self.size) * self.size
+
+    def _parts(self, unit: int) -> list[slice]:
+        """Of the unit's block."""
+        first, cut = unit * self.size % block_size(self.study), self._cut - self.size
+        if unit != 1 or cut == self.size:
+            return [slice(first, first + self.size)]
+        return [slice(cut), slice(cut, None)][: 1 + (self.end > self._cut)]
+
     def __call__(self, unit: int) -> Floats:
         return np.array([self._fitted(unit, null=bool(null)) for null in range(self.runs)])
 
     def _fitted(self, unit: int, *, null: bool) -> Floats:
         study = self.study
-        block, first = divmod(unit * self.size, block_size(study))
-        cohorts = draw_block(study, self.seed, block, null=null).take(slice(first, first + self.size))
-        fits = fit(cohorts, Model.of(study, ideal=IDEAL[0] in self.columns and not null), self.engine)
+        cohorts = draw_block(study, self.seed, unit * self.size // block_size(study), null=null)
+        model = Model.of(study, ideal=IDEAL[0] in self.columns and not null)
+        fits = Fits.joined([fit(cohorts.take(part), model, self.engine) for part in self._parts(unit)])
 
         def tested(value: float) -> Floats:
             sides = study.analysis.sides
@@ -91,9 +113,9 @@ class Units:
         found = {
             "p_value": p_value,
             "p_at_truth": p_value if null else tested(study.required_coefficient()),
-            "by_mixed_lm": np.zeros(len(cohorts)) if fits.by_mixed_lm is None else fits.by_mixed_lm,
+            "by_mixed_lm": np.zeros(len(p_value)) if fits.by_mixed_lm is None else fits.by_mixed_lm,
         }
-        ideal = np.full((len(cohorts), 2), np.nan) if fits.ideal is None else fits.ideal
+        ideal = np.full((len(p_value), 2), np.nan) if fits.ideal is None else fits.ideal
         found |= zip(IDEAL, ideal.T, strict=True)
         return np.array([found[name] if name in found else getattr(fits, name) for name in self.columns])
 

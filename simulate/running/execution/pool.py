@@ -133,8 +133,13 @@ def release() -> None:
         pool.stop()
 
 
+def waiting() -> int:
+    """The workers that wait for the next run."""
+    return sum(pool.count() for pool in _waiting)
+
+
 def is_waiting(workers: int) -> bool:
-    return any(pool.count() == workers for pool in _waiting)
+    return waiting() == workers
 
 
 @contextmanager

@@ -63,3 +63,11 @@ def test_false_and_a_function_both_keep_standard_error_silent(monkeypatch, capsy
 def test_any_other_option_is_refused():
     with pytest.raises(InputError, match="progress = 'yes'"), reporting("yes"):
         pass
+
+
+def test_advice_follows_the_first_estimate_alone(monkeypatch, capsys):
+    monkeypatch.setattr(progress.Forecast, "update", lambda *_: "Long.")
+    with reporting(None, advice="Try --precision.") as tell:
+        for done in range(2):
+            tell(done, 10)
+    assert capsys.readouterr().err == "Long. Try --precision.\nLong.\n"

@@ -19,7 +19,8 @@ def test_the_stress_table_shows_each_row_s_numbers_and_what_was_not_run():
     result = lp.simulate(study, replicates=300, stress=True, cross_check=0, **OPTIONS)
     rows, dropout = rows_of(stress_blocks(result.stress)), result.to_dict()["stress"]["rows"][5]
     shown = [float(part) for cell in rows[dropout["label"]][:3] for part in cell.split(" ± ")]
-    parts = [dropout[key][part] for key in ("power", "change", "size") for part in ("estimate", "mcse")]
+    keys = ("smoothed_power", "change", "smoothed_size")
+    parts = [dropout[key][part] for key in keys for part in ("estimate", "mcse")]
     assert shown == [round(100 * part, 1) for part in parts]
     assert [label for label, cells in rows.items() if cells[-1] == "too high"] == ["Wrong covariance"]
     assert "Not run: cohort effect in the exposed. Everyone enters" in " ".join(str(result).split())

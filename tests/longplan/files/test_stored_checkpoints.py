@@ -39,3 +39,5 @@ def test_a_format_1_checkpoint_resumes_to_the_result_of_an_unbroken_run(run, kep
     found, expected = (result.to_frame().select_dtypes("number").to_numpy() for result in (resumed, unbroken))
     # The file may come from another kind of processor, whose normal numbers differ in the seventh digit.
     assert found == pytest.approx(expected, rel=1e-4)
+    if run is not calibrate:
+        assert resumed.smoothed_power.to_dict() == pytest.approx(unbroken.smoothed_power.to_dict(), rel=1e-3)

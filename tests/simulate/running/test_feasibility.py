@@ -11,6 +11,8 @@ DAILY = {"design__repeats": 365, "design__n": 200}
     ("covariance", "changes", "said", "drawable"),
     [
         ("cs", DAILY | {"design__n": 500_000}, "183,000,000 measurements", False),
+        ("cs", {"design__n": 2_000_000, "covariates__count": 40}, "82,000,000 values", False),
+        ("matrix", {"design__n": 10, "covariates__count": 3}, "at least 12", True),
         ("cs", {"simulation__time_scatter": 1.5}, "swap places", False),
         ("cs", {"simulation__dropout_hazard_ratio": 2}, "nobody does", False),
         ("cs", {"simulation__cohort_effect": 0.1}, "everyone enters together", False),
