@@ -5,7 +5,7 @@ import numpy as np
 from planner.arrays import Floats
 from planner.study.study import Study
 from simulate.cohorts.generator import draw_cohort
-from simulate.fitting import Fits, Model, fit
+from simulate.fitting import Fits, Model, Status, fit
 from simulate.fitting.significance import effect_p_values
 from simulate.judging.agreement import LIKELIHOOD_TOLERANCE
 from simulate.judging.cross_check_effort import Effort
@@ -43,7 +43,9 @@ def refit(study: Study, seed: int, numbers: list[int], effort: Effort, ideal: bo
         second.fit(cohort, model, **limit) if effort.search else second.fit_from(cohort, model, covariance)
     )
     short = effort.search and below(theirs, at_ours)
-    if short:
+    # With no correlation the likelihood is flat in the damping, and Kenward and Roger's correction is not.
+    flat = theirs.status[0] == Status.BOUNDARY and not below(ours, theirs.log_likelihood)
+    if short or (effort.search and flat and model.test == "kenward-roger"):
         theirs = second.fit_from(cohort, model, covariance)
     elif not effort.search and below(theirs, ours.log_likelihood):
         # A disagreement is worth the time of a search.

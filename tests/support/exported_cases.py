@@ -70,8 +70,10 @@ CASES = {
         "`elapsed:exposed`",
         SMALL_SAMPLE,
     ),
-    "no-slopes": Case(
-        study("cs", "ldd", BINARY | {"analysis.structure": "rs", "design.n": 16}),
+    "no-random-effects": Case(
+        study(
+            "cs", "ldd", BINARY | {"analysis.structure": "rs", "design.n": 16, "covariance.correlation": 0}
+        ),
         "time * exposed",
         "`time:exposed`",
         SMALL_SAMPLE,

@@ -1,16 +1,22 @@
 """The batched engine against statsmodels, on the same cohorts of every kind of study."""
 
+from contextlib import suppress
 from dataclasses import replace
+from random import Random
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from exported_cases import ANALYSES
+from exported_cases import CASES as KINDS
 from scipy import linalg, stats
 from statsmodels.regression.mixed_linear_model import MixedLM
 from studies import lung, small
 
+from planner.errors import InputError
 from simulate.cohorts.generator import draw_block
 from simulate.fitting import ENGINES, Model, Status, fit
+from simulate.fitting.with_statsmodels import log_likelihood_at
 
 STAGGERED = {"entry__sd": 10, "entry__correlation": 0.4}
 LEAVING = {"dropout__fraction": 0.3, "dropout__exposed_fraction": 0.5}
@@ -54,6 +60,7 @@ CASES = {
     "rs-lognormal-entry-z": study("rs", entry__sd=10, entry__distribution="lognormal", analysis__test="z"),
     "rs-skewed": study("rs", simulation__errors="skewed", simulation__dropout_hazard_ratio=2, **LEAVING),
     "cs-fitted-to-rs": study("rs", analysis__structure="cs", **STAGGERED),
+    "ar1-missed-robust-many": study("ar1", design__n=200, **MISSED, **ROBUST),
     "within-common-entry": study("cs", "ldd-within"),
 }
 ON_THE_BOUNDARY = {
@@ -73,6 +80,15 @@ def agreeing_fits(cohorts, model):
     np.testing.assert_allclose(ours.standard_errors, theirs.standard_errors, rtol=1e-3)
     inside = (ours.status == Status.OK) & (theirs.status == Status.OK)
     np.testing.assert_allclose(ours.df[inside], theirs.df[inside], rtol=0.01)
+    errors = np.sqrt(theirs.effect_covariance.diagonal(0, 1, 2))
+    assert np.abs((ours.effects - theirs.effects) / errors).max() < 1e-3
+    gaps = (ours.effect_covariance - theirs.effect_covariance) / errors[:, None] / errors[:, :, None]
+    assert np.abs(gaps).max() < 2e-3
+    if model.mean.tested > 1:
+        np.testing.assert_allclose(ours.joint_df[inside], theirs.joint_df[inside], rtol=0.01)
+        np.testing.assert_allclose(ours.joint_scale, theirs.joint_scale, rtol=1e-3)
+    if model.ideal:
+        np.testing.assert_allclose(ours.ideal, theirs.ideal, rtol=1e-6)
     return ours, theirs
 
 
@@ -83,6 +99,28 @@ def first(chosen, count):
 @pytest.mark.parametrize("name", CASES)
 def test_the_engines_agree(name):
     agreeing_fits(first(CASES[name], 1), Model.of(CASES[name]))
+
+
+def varied(name, rng):
+    """A kind of study, with a random analysis of it and a departure from its schedule that it allows."""
+    analyses = [*ANALYSES.values(), {"analysis.fit": "known"}, {"analysis.standard_error": "robust"}]
+    departures = [{}, {"simulation.missed_visits": 0.2}, {"simulation.time_scatter": 0.3}]
+    while True:
+        changes = (
+            {"analysis.structure": rng.choice(STRUCTURES)} | rng.choice(analyses) | rng.choice(departures)
+        )
+        with suppress(InputError):
+            return KINDS[name].study.replace({"design.n": 48} | changes)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_the_engines_agree_on_every_kind_of_study_however_it_is_analysed(name):
+    chosen = varied(name, Random(name))
+    cohorts = first(chosen, 3)
+    # The batched engine is given the others too, which must make no difference to the last.
+    in_block = fit(cohorts, Model.of(chosen))
+    alone, _ = agreeing_fits(cohorts.take(slice(2, 3)), Model.of(chosen, ideal=True))
+    np.testing.assert_allclose(in_block.se[2:], alone.se, rtol=1e-4)
 
 
 @pytest.mark.parametrize("name", ON_THE_BOUNDARY)
@@ -139,6 +177,37 @@ def test_an_empty_group_is_unanalysable_and_spoils_no_other_fit(engine):
     assert fits.status.tolist() == [Status.UNANALYSABLE, Status.OK, Status.UNANALYSABLE]
     for values in (fits.estimate, fits.se, fits.df, fits.log_likelihood, *fits.covariance.values()):
         assert np.isnan(values).tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("name", ["staggered-cs", "staggered-rs", "clusters-slopes-cs"])
+def test_mixedlm_finds_the_maximum_from_a_start_that_is_not_one(monkeypatch, name):
+    plain, gains = MixedLM.fit, []
+
+    def watched(self, start, **keywords):
+        result = plain(self, start, **keywords)
+        gains.append(result.llf - self.loglike(start))
+        return result
+
+    monkeypatch.setattr(MixedLM, "fit", watched)
+    chosen = KINDS[name].study
+    _, theirs = agreeing_fits(first(chosen, 1), Model.of(chosen))
+    assert theirs.by_mixed_lm == [1] and len(gains) == 1 and gains[0] > 1e-3
+
+
+def test_our_own_fit_stands_in_where_mixedlm_stops_short(monkeypatch):
+    plain = MixedLM.fit
+    monkeypatch.setattr(MixedLM, "fit", lambda *given, **more: plain(*given, **more | {"gtol": 10}))
+    chosen = KINDS["staggered-rs"].study
+    _, theirs = agreeing_fits(first(chosen, 1), Model.of(chosen))
+    assert theirs.by_mixed_lm == [0]
+
+
+@pytest.mark.parametrize("name", [*(f"staggered-{each}" for each in STRUCTURES), "clusters-slopes-rs"])
+def test_the_second_likelihood_at_the_batched_engines_parameters_is_the_batched_engines(name):
+    cohorts, model = first(KINDS[name].study, 1), Model.of(KINDS[name].study)
+    ours = fit(cohorts, model)
+    covariance = {key: values[0] for key, values in ours.covariance.items()}
+    assert log_likelihood_at(cohorts, model, covariance) == pytest.approx(ours.log_likelihood, abs=1e-8)
 
 
 @pytest.mark.parametrize("structure", ["cs", "rs"])
