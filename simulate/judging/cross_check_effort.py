@@ -57,7 +57,7 @@ def _own_seconds(study: Study, model: Model) -> tuple[float, float]:
         + 2 * n * _one_matrix(visits) * (model.standard_error == "cr2")
     )
     if model.test == "kenward-roger":
-        fixed += parameters * (one_pass + 2e-10 * parameters * rows * columns)
+        fixed += parameters * (2 * one_pass + 2e-10 * parameters * rows * columns)
     if model.known:
         return fixed, fixed
     hessian = 2 * parameters * one_pass

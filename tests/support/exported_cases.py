@@ -72,7 +72,7 @@ CASES = {
     ),
     "no-random-effects": Case(
         study(
-            "cs", "ldd", BINARY | {"analysis.structure": "rs", "design.n": 16, "covariance.correlation": 0}
+            "cs", "ldd", BINARY | {"analysis.structure": "rs", "design.n": 14, "covariance.correlation": 0}
         ),
         "time * exposed",
         "`time:exposed`",

@@ -105,7 +105,7 @@ def _at(
     if model.robust:
         test = _SANDWICHES[model.standard_error](gls)
     elif model.test == "kenward-roger":
-        test = inference.KenwardRoger(gls, likelihood, parameters)
+        test = inference.KenwardRoger(gls, likelihood.structure, parameters)
     elif model.t_test:
         test = inference.Satterthwaite(gls, likelihood, point or likelihood.point(parameters))
     else:

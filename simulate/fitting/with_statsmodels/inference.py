@@ -4,6 +4,7 @@ Coefficients are those of a sample's standardised columns, and a contrast L has 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from planner.arrays import Floats
 from simulate.fitting.with_statsmodels.likelihood import Likelihood, Point
 from simulate.fitting.with_statsmodels.sample import PANEL_NUMBERS
+from simulate.fitting.with_statsmodels.structures import Structure
 from simulate.fitting.with_statsmodels.whitening import Regression, Whitened
 
 # An eigenvalue below this share of the largest is 0.
@@ -65,27 +67,29 @@ class Satterthwaite(ModelBased):
 class KenwardRoger(Inference):
     """Kenward and Roger (1997), with no second derivatives of Σ, for independent people.
 
-    Whitened, let Mⱼ be the derivative of V in parameter j, B the basis of X, Pⱼ = B'MⱼB and Eⱼ = MⱼB − BPⱼ.
-    The restricted likelihood's expected information is ½[tr MⱼMₖ − 2 tr Eⱼ'Eₖ − tr PⱼPₖ]. With its inverse W,
-    the covariance of B's coefficients is I + 2 Σ Wⱼₖ Eⱼ'Eₖ.
+    Whitened, let Mⱼ be the derivative of V in parameter j, B the basis of X, Dⱼ = MⱼB and Pⱼ = B'Dⱼ. The
+    restricted likelihood's expected information is ½[tr MⱼMₖ − 2 tr Dⱼ'Dₖ + tr PⱼPₖ]. With its inverse W, the
+    covariance of B's coefficients is I + 2 Σ Wⱼₖ(Dⱼ'Dₖ − PⱼPₖ).
     """
 
-    def __init__(self, gls: Whitened, likelihood: Likelihood, parameters: Floats) -> None:
-        count, (rows, columns) = len(parameters), gls.basis.shape
-        traces, moved = np.zeros((count, count)), np.zeros((count, rows, columns))
-        for panel in gls.sample.panels:
-            for piece in panel.pieces(max(1, PANEL_NUMBERS // (count * panel.rows.shape[1] ** 2))):
-                root = np.linalg.inv(np.linalg.cholesky(likelihood.structure.sigma(parameters, piece)))
-                m = root @ likelihood.structure.changes(parameters, piece) @ root.mT
-                traces += _inner(m) * len(piece.rows) / len(root)
-                moved[:, piece.rows] = m @ gls.basis[piece.rows]
-        self.spread, self.p = gls.spread, gls.basis.T @ moved
-        e = moved - gls.basis @ self.p
+    def __init__(self, gls: Whitened, structure: Structure, parameters: Floats) -> None:
+        count, columns = len(parameters), gls.basis.shape[1]
+        traces, cross = np.zeros((2, count, count))
+        self.spread, self.p = gls.spread, np.zeros((count, columns, columns))
+        for m, basis in _changes(gls, structure, parameters):
+            d = m @ basis
+            traces += _inner(m) * len(basis) / m.shape[1]
+            cross += _inner(d)
+            self.p += basis.reshape(-1, columns).T @ d.reshape(count, -1, columns)
         sizes = np.sqrt(np.where(np.diag(traces) > 0, np.diag(traces), 1))
-        information = (traces - 2 * _inner(e) - _inner(self.p)) / 2 / np.outer(sizes, sizes)
+        information = (traces - 2 * cross + _inner(self.p)) / 2 / np.outer(sizes, sizes)
         self.w = np.linalg.pinv(information, rcond=SINGULAR, hermitian=True) / np.outer(sizes, sizes)
-        inflation = 2 * e.reshape(-1, columns).T @ np.tensordot(self.w, e, 1).reshape(-1, columns)
-        self.covariance = gls.spread @ (np.eye(columns) + inflation) @ gls.spread.T
+        spent = sum(self._weighted(m @ basis) for m, basis in _changes(gls, structure, parameters))
+        self.covariance = gls.spread @ (np.eye(columns) + 2 * (spent - self._weighted(self.p))) @ gls.spread.T
+
+    def _weighted(self, a: Floats) -> Floats:
+        """Σ Wⱼₖ Aⱼ'Aₖ."""
+        return a.reshape(-1, a.shape[-1]).T @ np.tensordot(self.w, a, 1).reshape(-1, a.shape[-1])
 
     def reference(self, contrast: Floats) -> Reference:
         q, tested = len(contrast), np.linalg.qr((contrast @ self.spread).T).Q
@@ -100,6 +104,16 @@ class KenwardRoger(Inference):
         q_rho = ((1 - a2 / q) / (1 - c2 * b)) ** 2 * (1 + c1 * b) / (1 - c3 * b)
         df = 4 + (q + 2) / (q_rho - 1)
         return Reference(df, 1.0 if abs(df - 2) < 0.01 else df * (1 - a2 / q) / (df - 2))
+
+
+def _changes(gls: Whitened, structure: Structure, parameters: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """For a few people at a time, their blocks of every Mⱼ and their rows of B."""
+    for panel in gls.sample.panels:
+        visits = panel.rows.shape[1]
+        each = len(parameters) * visits * max(visits, gls.basis.shape[1])
+        for piece in panel.pieces(max(1, PANEL_NUMBERS // each)):
+            root = np.linalg.inv(np.linalg.cholesky(structure.sigma(parameters, piece)))
+            yield root @ structure.changes(parameters, piece) @ root.mT, gls.basis[piece.rows]
 
 
 def _inner(matrices: Floats) -> Floats:

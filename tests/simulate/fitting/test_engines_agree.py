@@ -60,7 +60,9 @@ CASES = {
     "rs-lognormal-entry-z": study("rs", entry__sd=10, entry__distribution="lognormal", analysis__test="z"),
     "rs-skewed": study("rs", simulation__errors="skewed", simulation__dropout_hazard_ratio=2, **LEAVING),
     "cs-fitted-to-rs": study("rs", analysis__structure="cs", **STAGGERED),
-    "ar1-missed-robust-many": study("ar1", design__n=200, **MISSED, **ROBUST),
+    "ar1-missed-robust-unequal-times": KINDS["changing-acute"].study.replace(
+        {"analysis.standard_error": "robust", "simulation.missed_visits": 0.4}
+    ),
     "within-common-entry": study("cs", "ldd-within"),
 }
 ON_THE_BOUNDARY = {

@@ -34,3 +34,9 @@ def test_the_fit_and_the_test_are_those_of_r(name, analysis, engine):
         wald = effects @ np.linalg.solve(ours.effect_covariance[0], effects)
         assert ours.joint_scale[0] * wald / len(effects) == pytest.approx(theirs.f, rel=2e-3)
         assert np.isnan(theirs.joint_df) or ours.joint_df[0] == pytest.approx(theirs.joint_df, rel=0.01)
+
+
+def test_the_stored_fits_reach_the_boundary_for_each_test_and_for_clusters():
+    singular = exported_fits().query("singular == 1").index
+    assert {analysis for _, analysis in singular} >= {"t", "kenward-roger", "cr2"}
+    assert any(CASES[name].study.clusters for name, _ in singular)
