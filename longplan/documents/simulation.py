@@ -57,7 +57,7 @@ def _detail(result: SimulatedPlan) -> Iterator[Block]:
 def _design(result: SimulatedPlan) -> str:
     clusters = result.study.clusters
     within = f" in {count(clusters.number(result.n), 'cluster')}" if clusters else ""
-    solved = ", as the formula asks" if result.plan.question == "n" else ""
+    solved = ", as the plan asks" if result.plan.question == "n" else ""
     return f"{count(result.n, 'participant')}{within}{solved}; {count(result.repeats + 1, 'visit')} each"
 
 
@@ -77,7 +77,7 @@ def _analysis(study: Study) -> str:
     fit = "known covariance" if analysis.fit == "known" else estimated
     if study.clusters:
         fit += f", {'allowing for' if analysis.fits_clusters else 'ignoring'} the clusters"
-    test = name_of_test(analysis)
+    test = name_of_test(analysis, joint=study.exposure_kind.joint)
     return (
         f"{fit}{_STANDARD_ERRORS.get(analysis.standard_error, '')}; {test} at {percent(analysis.alpha, None)}"
     )

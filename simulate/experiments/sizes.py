@@ -9,7 +9,7 @@ import numpy as np
 
 from planner.errors import InputError
 from planner.limits import MAX_MEASUREMENTS, MAX_PARTICIPANTS
-from planner.questions.sizing import fewest_participants
+from planner.questions.sizing import fewest_participants, people_in, steps_within
 from planner.study.study import Study
 from simulate.running.feasibility import check_simulable
 
@@ -50,12 +50,11 @@ class Sizes:
         return (clusters and (clusters.count or clusters.size)) or 1
 
     def people(self, steps: int) -> int:
-        return self.study.clusters.people(steps) if self.study.clusters else steps
+        return people_in(self.study, steps)
 
     def steps_for(self, n: int) -> int:
         """The fewest steps that hold ``n`` people."""
-        steps = math.floor(n / self.step)
-        return steps + (self.people(steps) < n)
+        return steps_within(self.study, n - 1) + 1
 
     @property
     def least(self) -> int:

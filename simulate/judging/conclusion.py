@@ -72,7 +72,8 @@ def conclude(plan: Plan, run: Run, goal: Goal, *, disputed: bool = False) -> Con
 
     people, target, side = _recruits(plan), goal.named_target, goal.side_of(goal.least_acceptable)
     if side > 0:
-        reached = goal.sign * (goal.found.estimate - goal.target) >= 0
+        found = goal.found.estimate
+        reached = goal.sign * (found - goal.target) >= 0 or goal.shown(found) == goal.shown(goal.target)
         against = f"meeting {target}" if reached else f"within {goal.band} of {target}"
         level = f"with a type I error of {percent(size.estimate)}"
         return Conclusion("sound", f"{people} give {goal.achieved}, {against}, {level}")

@@ -107,7 +107,7 @@ def test_too_many_failed_fits_leave_even_an_invalid_study_undecided():
 
 def test_ignoring_clusters_is_invalid():
     result = simulate(schools(analysis__clusters="ignored", clusters__slope_variance=0.005), replicates=200)
-    assert result.conclusion == "invalid" and "Allow for the clusters" in result.headline
+    assert result.conclusion == "invalid" and "allow for the clusters" in result.headline
 
 
 def test_a_joint_test_has_the_power_of_the_analysis_of_variance():
