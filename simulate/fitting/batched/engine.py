@@ -85,7 +85,11 @@ def _estimated(objective: Objective, plain: Regression, *, scant: bool) -> _Cova
     point, converged = maximise(objective, np.nan_to_num(likelihood.start(plain.contrast)), scant=scant)
     result, df = regress(point.cross, plain.kept), satterthwaite(point, objective)
     status = np.select(
-        [~converged, df[0] < _NO_INFORMATION, likelihood.on_boundary(point.x)],
+        [
+            ~converged & ~likelihood.runs_away(point.x),
+            ~converged | (df[0] < _NO_INFORMATION),
+            likelihood.on_boundary(point.x),
+        ],
         [Status.FAILED, Status.UNANALYSABLE, Status.BOUNDARY],
         Status.OK,
     )

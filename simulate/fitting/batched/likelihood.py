@@ -9,6 +9,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from planner.arrays import Bools, Floats, Ints
 from planner.study.covariance import Covariance
 from simulate.cohorts.data import Cohorts
@@ -81,6 +83,10 @@ class Likelihood(ABC):
 
     @abstractmethod
     def on_boundary(self, x: Floats) -> Bools: ...
+
+    def runs_away(self, x: Floats) -> Bools:
+        """Whether the residual variance tends to 0 for want of data, where there need be no maximum."""
+        return np.zeros(len(x), bool)
 
     def doubtful(self, x: Floats) -> Bools:
         """Whether a maximum may have a higher rival, however many the data."""

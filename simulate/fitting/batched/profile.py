@@ -26,16 +26,25 @@ class Regression(NamedTuple):
     kept: Bools
 
 
+def _adds_something(column: Floats, squares: Floats, j: int) -> Bools:
+    """From column j once those before it are swept out: its coefficients on them, then what they leave of it.
+
+    Large coefficients, on columns that are nearly collinear, magnify the rounding in what is left.
+    """
+    rounding = 1e-14 * np.sum(column[:j] ** 2 * squares[:j], axis=0)
+    return column[j] > _REDUNDANT * squares[j] + rounding + 1e-100
+
+
 def regress(cross: Floats, kept: Bools | None = None) -> Regression:
     """Sweep the columns of X out of Q. Without ``kept``, redundant columns are found and left out.
 
     Unlike a library solver, a sweep does not let one singular cohort stop the block.
     """
     swept = cross.transpose(1, 2, 0).copy()
-    pivots, used = [], []
+    squares, pivots, used = cross.diagonal(0, 1, 2).T, [], []
     for j in range(len(swept) - 1):
         column = swept[j].copy()
-        used.append(column[j] > _REDUNDANT * cross[:, j, j] + 1e-40 if kept is None else kept[:, j])
+        used.append(_adds_something(column, squares, j) if kept is None else kept[:, j])
         pivots.append(np.where(used[j], column[j], 1.0))
         reciprocal = used[j] / pivots[j]
         scaled = column * reciprocal

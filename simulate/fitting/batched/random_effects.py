@@ -165,7 +165,7 @@ class RandomEffects(Likelihood):
         # Rival maxima mostly have a correlation of ±1, and differ in the age at which people's lines cross.
         size = np.sqrt(np.maximum(np.sum(np.sinh(x) ** 2, axis=1), 1.0))[:, None]
         directions = np.array([[1, 0, 0.05], [0.7, 0.7, 0.05], [0.7, -0.7, 0.05], [0.1, 0, 1]])
-        if not self.lines.spare.all():
+        if self._saturated.any():
             # With no third visit, the likelihood can also rise again as the residual variance tends to 0.
             directions = np.vstack([directions, [[30, 0, 30], [30, 30, 10], [30, -30, 10]]])
         return np.arcsinh(directions[:, None] * size)
@@ -226,7 +226,15 @@ class RandomEffects(Likelihood):
         c = np.sinh(x)
         size = np.sqrt(np.sum(c**2, axis=1))
         smallest = size if self.free == 1 else np.abs(c[:, 0] * c[:, 2]) / np.maximum(size, 1e-100)
-        return (smallest < NEGLIGIBLE) | ((size > 1 / NEGLIGIBLE) & (self.lines.spare == 0))
+        return (smallest < NEGLIGIBLE) | self.runs_away(x)
+
+    @cached_property
+    def _saturated(self) -> Bools:
+        """Whether people's own lines, and the columns that vary around them, may fit every point."""
+        return self.lines.spare <= np.count_nonzero(self.lines.within.diagonal(0, 1, 2)[:, :-1], axis=1)
+
+    def runs_away(self, x: Floats) -> Bools:
+        return self._saturated & (np.sum(np.sinh(x) ** 2, axis=1) > NEGLIGIBLE**-2)
 
     def parameters(self, x: Floats, variance: Floats) -> dict[str, Floats]:
         d00, d01, d11, _ = self.entries(np.where(np.abs(x) < NEGLIGIBLE / 10, 0, x)).T

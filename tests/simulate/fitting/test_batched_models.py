@@ -267,3 +267,12 @@ def test_two_clusters_cannot_tell_an_exposure_from_their_own_difference():
     halves = (np.arange(60) >= 30).astype(int)
     cohorts = replace(cohorts, values=np.ones_like(cohorts.values) * halves, cluster=halves)
     assert np.all(batched.fit(cohorts, model).status == Status.UNANALYSABLE)
+
+
+@pytest.mark.parametrize(("structure", "method"), [("rs", "reml"), ("cs", "ml")])
+def test_data_that_leave_no_residual_are_never_a_failure(structure, method):
+    changes = {"design.n": 12, "design.times": [0, 1], "dropout.fraction": 0.6}
+    changes |= {"analysis.structure": structure, "analysis.fit": method}
+    planned = study("cs", "cmd-within", BINARY | CHANGING | ADJUSTED | MISSED | changes)
+    status = batched.fit(*drawn(planned, 60)).status
+    assert set(status.tolist()) == {Status.OK, Status.BOUNDARY, Status.UNANALYSABLE}
