@@ -47,6 +47,10 @@ _HOMES = {
     for name in kind.declared()
 } | {"title": "The title belongs at the top of the file, above the first table."}
 
+_KNOWN = {name: set(kind.declared()) for name, kind in TABLES.items()} | {
+    Covariance.table: {"structure", *(name for kind in STRUCTURES.values() for name in kind.declared())}
+}
+
 
 @dataclass(frozen=True)
 class Parts:
@@ -117,7 +121,7 @@ def _without_unsupported(given: dict[str, Any]) -> list[Problem]:
         elif isinstance(held, Mapping):
             for written, value in held.items():
                 name = standard_name(written)
-                if name not in TABLES[table].declared() and (advice := unsupported(table, name, value)):
+                if name not in _KNOWN[table] and (advice := unsupported(table, name, value)):
                     message = f"{table}.{name} = {shown(value)} is not supported: {advice}"
                     problems.append(Problem(f"{table}.{name}", message))
                     given[table] = {k: v for k, v in given[table].items() if k != written}
