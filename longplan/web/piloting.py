@@ -61,7 +61,8 @@ MENUS = {
     "dates": _JUDGE | {"dmy": "Day first", "mdy": "Month first", "ymd": "Year first"},
     "decimal": _JUDGE | {"point": "Point", "comma": "Comma"},
     "fit": {"": "REML", "ml": "Maximum likelihood"},
-    "structure": _JUDGE | {k: CHOICES["covariance.structure"][k] for k in ("cs", "dex", "rs")},
+    "structure": {"": "The cautious choice"}
+    | {k: CHOICES["covariance.structure"][k] for k in ("cs", "dex", "rs")},
     "hypothesis": {"": "Different rates, judged as the data allow"} | CHOICES["effect.hypothesis"],
 }
 WIDE = {"structure", "hypothesis"}
