@@ -31,7 +31,8 @@ model <- as.formula(given[1])
 scaled <- function(d) transform(d, t = (time - mean(time[!duplicated(id)])) / sd(time))
 cohorts <- lapply(given[-1], function(path) scaled(read.csv(path)))
 fit <- function(d) suppressMessages(lmer(model, d, control = lmerControl(calc.derivs = FALSE)))
-invisible(fit(cohorts[[1]])) cat(system.time(for (d in cohorts) fit(d))[["elapsed"]] / length(cohorts))
+invisible(fit(cohorts[[1]]))
+cat(system.time(for (d in cohorts) fit(d))[["elapsed"]] / length(cohorts))
 """
 
 

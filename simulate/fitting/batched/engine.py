@@ -167,7 +167,9 @@ def _fit_piece(cohorts: Cohorts, model: Model) -> Fits:
     joint = len(tested) > 1
     if joint:
         testable &= (joint_df > 0) & (joint_scale > 0)
-    failed = (found.status == Status.FAILED) | ~np.isfinite(found.deviance)
+    failed = (found.status == Status.FAILED) | (
+        (found.status <= Status.BOUNDARY) & ~np.isfinite(found.deviance)
+    )
     status = np.select(
         [~analysable, failed, ~testable],
         [Status.UNANALYSABLE, Status.FAILED, Status.UNANALYSABLE],

@@ -31,6 +31,8 @@ _TILE_PEOPLE = 12_000
 _MOST_POOLED = 16_000_000
 # Entries of C below this count as 0, and those above its reciprocal as infinite.
 NEGLIGIBLE = 2e-3
+# A residual variance below this share of the whole is no guide to a start.
+_ROUNDING = 1e-12
 # Each of Δ₀₀, Δ₀₁, Δ₁₁ is c'Sc/2 for c = (C₀₀, C₁₀, C₁₁) and one of these S.
 _SQUARES = np.array([np.diag([2.0, 0, 0]), [[0, 1, 0], [1, 0, 0], [0, 0, 0]], np.diag([0, 2.0, 2.0])])
 # The entries of a symmetric 2 × 2 matrix.
@@ -133,7 +135,7 @@ class RandomEffects(Likelihood):
         within = np.einsum("ci,cij,cj->c", contrast, lines.within, contrast) / lines.spare
         variance = np.einsum("ci,cij,cj->c", contrast, self.plain_cross(), contrast) / sums[0]
         if self.effects == 1:
-            noise = np.where(within > 0, within, variance / 2)
+            noise = np.where(within > _ROUNDING * variance, within, variance / 2)
             return np.arcsinh(np.sqrt(np.fmax(variance / noise - 1, 0.05)))[:, None]
         g00, g01, g11, det = sums
         # Averages of products of people's own residual intercepts and slopes, weighted by |G|.
@@ -145,7 +147,7 @@ class RandomEffects(Likelihood):
         ).reshape(-1, 4).T / det
         # With no third visit, suppose that half of the slopes' scatter is noise.
         noise = np.where(lines.spare > 0, within, own[3] * det / g00 / 2)
-        noise = np.where(noise > 0, noise, variance / 2)
+        noise = np.where(noise > _ROUNDING * variance, noise, variance / 2)
         excess = own[[0, 1, 3]] / noise - np.array([g11, -g01, g00]) / det
         d00, d01, d11 = np.linalg.inv(self.to_own) @ excess
         least = np.where(det > 0, 0.02 * g00 / det / self.to_own[2, 2], 0.05)
