@@ -24,7 +24,7 @@ _ADJUSTED = (
 def _points(measure: Measure, sign: str = "") -> str:
     if math.isnan(measure.estimate):
         return ""
-    return f"{100 * measure.estimate:{sign}z.1f} ± {fixed(100 * measure.mcse, 1)}"
+    return f"{100 * measure.estimate:{sign}z.1f} ± {fixed(max(100 * measure.mcse, 0.1), 1)}"
 
 
 def _width(measure: Measure | None) -> str:
@@ -37,7 +37,7 @@ def _results(
     """A table to which each row's type I error is added, with its ``key``."""
     header, rows = [*header, "Type I error, %"], [[*r, _points(s)] for r, s in zip(rows, sizes, strict=True)]
     inflated = [is_inflated(size, study) for size in sizes]
-    key += " ± is one Monte Carlo standard error."
+    key += " ± is one Monte Carlo standard error, or 0.1 if less."
     if any(inflated):
         header, rows = [*header, ""], [[*r, "too high" * i] for r, i in zip(rows, inflated, strict=True)]
         level = percent(study.analysis.alpha, None)
@@ -94,7 +94,7 @@ def stress_blocks(table: StressTable) -> list[Block]:
     key = _basis(rows, table.replicates)
     if table.study.analysis.width is None:
         header, key = ["Departure", "Power, %", "Change"], f"{key} A change is in percentage points of power."
-        cells = [[r.scenario.label, _points(r.measures.best_power), _points(r.change, "+")] for r in rows]
+        cells = [[r.scenario.label, _points(r.best_power), _points(r.change, "+")] for r in rows]
     else:
         header = ["Departure", "Mean width"]
         cells = [[r.scenario.label, _width(r.measures.interval_width)] for r in rows]

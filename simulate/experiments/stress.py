@@ -37,13 +37,14 @@ _NOT_RUN = Measures(Measure(), Measure(), Measure(), Measure(), Measure(), Measu
 class StressRow:
     """One scenario, which could have had ``allowed`` replicates. Measures are NaN where it was left out.
 
-    ``power`` and ``size`` are counts. ``change`` is the deciding power less the plan's.
+    ``power`` and ``size`` are counts. ``change`` is the ``best_power`` less the plan's.
     """
 
     scenario: Scenario
     allowed: int = 0
     replicates: int = 0
     measures: Measures = _NOT_RUN
+    best_power: Measure = field(default_factory=Measure)
     change: Measure = field(default_factory=Measure)
 
     @property
@@ -140,24 +141,44 @@ def _too_slow(scenario: Scenario) -> Scenario:
     return replace(scenario, left_out=f"It would be slow to fit. To run it alone, use {options}.")
 
 
-def _influence(run: Run, measures: Measures, length: int) -> Floats:
-    """Each replicate's part in the error of the run's deciding power, padded with zeros to ``length``."""
-    counted = np.flatnonzero(run.status != Status.FAILED)
-    smoothed = chances(run) if measures.smoothed else None
-    terms = (run.p_value < run.study.analysis.alpha if smoothed is None else smoothed)[counted]
-    parts = np.zeros(length)
-    if len(counted):
-        parts[counted] = (terms - terms.mean()) / len(counted)
-    return parts
+def _mean(run: Run, terms: Floats, length: int) -> tuple[float, Floats]:
+    """The mean of the terms whose fit did not fail, and the part of each of ``length`` in its error."""
+    counted, parts = np.flatnonzero(run.status != Status.FAILED), np.zeros(length)
+    if not len(counted):
+        return math.nan, parts
+    parts[counted] = (terms[counted] - (mean := float(terms[counted].mean()))) / len(counted)
+    return mean, parts
 
 
-def power_change(run: Run, planned: Run) -> Measure:
-    """The difference in power between two runs of one seed, whose replicates are correlated pair by pair."""
-    own, plan, length = measure(run), measure(planned), max(len(run), len(planned))
-    if math.isnan(change := own.best_power.estimate - plan.best_power.estimate):
-        return Measure()
-    mcse = float(np.linalg.norm(_influence(run, own, length) - _influence(planned, plan, length)))
-    return Measure(change, mcse, change - Z_95 * mcse, change + Z_95 * mcse)
+def _powers(run: Run, length: int) -> list[tuple[float, Floats]]:
+    """The run's estimates of power, as `_mean` gives them. The one that decides is first."""
+    smoothed = chances(run) if measure(run).smoothed else None
+    rejects = 1.0 * (run.p_value < run.study.analysis.alpha)
+    return [_mean(run, terms, length) for terms in (smoothed, rejects) if terms is not None]
+
+
+def _with_error(estimate: float, parts: Floats) -> Measure:
+    mcse = float(np.linalg.norm(parts))
+    return (
+        Measure()
+        if math.isnan(estimate)
+        else Measure(estimate, mcse, estimate - Z_95 * mcse, estimate + Z_95 * mcse)
+    )
+
+
+def power_and_change(run: Run, planned: Run) -> tuple[Measure, Measure]:
+    """A run's power, and the same less the plan's. Runs of one seed are correlated replicate by replicate.
+
+    A count that shares most of its luck with the plan's count is best compared with that, and its power is
+    then the plan's smoothed power plus the difference.
+    """
+    length = max(len(run), len(planned))
+    (own, own_parts), plans = _powers(run, length)[0], _powers(planned, length)
+    change, parts = min(
+        ((own - p, own_parts - of_p) for p, of_p in plans), key=lambda pair: pair[1] @ pair[1]
+    )
+    plan, plan_parts = plans[0]
+    return _with_error(plan + change, plan_parts + parts), _with_error(change, parts)
 
 
 def stress(
@@ -183,11 +204,12 @@ def stress(
     needed = InPlaceOf(replicates, least)
     if planned is None:
         planned = series.run(study, replicates, seed, needed)
-    rows = [StressRow(plan, replicates, len(planned), measure(planned))]
+    found = measure(planned)
+    rows = [StressRow(plan, replicates, len(planned), found, found.best_power)]
     for scenario in departures:
         if count := counts.get(scenario.name):
             run = series.run(variants[scenario.name], count, seed, needed)
-            rows.append(StressRow(scenario, count, len(run), measure(run), power_change(run, planned)))
+            rows.append(StressRow(scenario, count, len(run), measure(run), *power_and_change(run, planned)))
         else:
             rows.append(StressRow(scenario if scenario.left_out else _too_slow(scenario)))
     return StressTable(study, replicates, tuple(rows))

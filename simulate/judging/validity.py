@@ -47,7 +47,8 @@ def _next_step(study: Study) -> tuple[str, dict[str, Any]] | None:
     if analysis.fit == "known":
         return None
     if analysis.fit != "reml" or not analysis.uses_t:
-        return "use the t test after REML", {"analysis.test": "t", "analysis.fit": "reml"}
+        by_reml = {} if analysis.fit == "reml" else {"analysis.fit": "reml"}
+        return "use the t test after REML", {"analysis.test": "t"} | by_reml
     if analysis.test == "t" and analysis.standard_error == "model" and not study.clusters:
         return "use the Kenward-Roger test", {"analysis.test": "kenward-roger"}
     return None

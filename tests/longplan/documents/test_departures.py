@@ -1,5 +1,6 @@
 """The stress table, the other analyses and the search, as a user sees them."""
 
+import pytest
 from studies import lung, small
 
 import longplan as lp
@@ -21,7 +22,7 @@ def test_the_stress_table_shows_each_row_s_numbers_and_what_was_not_run():
     shown = [float(part) for cell in rows[dropout["label"]][:3] for part in cell.split(" ± ")]
     keys = ("smoothed_power", "change", "smoothed_size")
     parts = [dropout[key][part] for key in keys for part in ("estimate", "mcse")]
-    assert shown == [round(100 * part, 1) for part in parts]
+    assert shown == pytest.approx([100 * part for part in parts], abs=0.1)
     assert [label for label, cells in rows.items() if cells[-1] == "too high"] == ["Wrong covariance"]
     assert "Not run: cohort effect in the exposed. Everyone enters" in " ".join(str(result).split())
 

@@ -11,7 +11,7 @@ from studies import lung, small
 
 from planner.questions import solvers
 from simulate.experiments.departures import scenarios
-from simulate.experiments.stress import power_change, stress
+from simulate.experiments.stress import power_and_change, stress
 from simulate.fitting import Status
 from simulate.judging.measures import measure
 from simulate.running import series as run_series
@@ -98,14 +98,29 @@ def test_the_standard_cohort_effect_works_against_the_effect(sign):
 
 def test_the_error_of_a_change_is_that_of_paired_shares():
     planned, other = np.repeat([[1, 1, 0, 0], [1, 0, 1, 0]], [700, 100, 40, 160], axis=1)
-    change = power_change(run_of(small(), other), run_of(small(), planned))
+    _, change = power_and_change(run_of(small(), other), run_of(small(), planned))
     assert change.estimate == pytest.approx(-0.06)
     assert change.mcse == pytest.approx(math.sqrt(100 + 40 - (100 - 40) ** 2 / 1000) / 1000)
 
 
+def test_a_counted_row_that_shares_the_plan_s_cohorts_borrows_its_smoothing():
+    """A cohort effect this small changes next to no test, so the row has the plan's exact power."""
+    study = small(entry__sd=5)
+    slight = run(study.replace({"simulation.cohort_effect": 1e-4}), **OPTIONS)
+    power, change = power_and_change(slight, planned := run(study, **OPTIONS))
+    assert abs(change.estimate) <= 4 * change.mcse < measure(slight).power.mcse
+    assert power.estimate == pytest.approx(measure(planned).smoothed_power.estimate + change.estimate)
+    assert power.mcse < 0.6 * measure(slight).power.mcse
+
+
+def test_a_smoothed_row_ends_sooner_than_a_counted_one():
+    rows = stress(small(design__n=200, design__repeats=0), **OPTIONS, least=40).rows
+    assert [row.replicates for row in rows[:2]] == [500, REPLICATES]
+
+
 def test_the_error_of_a_change_allows_for_a_shorter_run():
     rejects = np.tile([1, 1, 1, 0], 250)
-    change = power_change(run_of(small(), rejects[:200]), run_of(small(), rejects))
+    _, change = power_and_change(run_of(small(), rejects[:200]), run_of(small(), rejects))
     assert change.mcse == pytest.approx(math.sqrt(0.75 * 0.25 * (1 / 200 - 1 / 1000)))
 
 
