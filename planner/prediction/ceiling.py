@@ -8,13 +8,12 @@ from planner.prediction.information import (
     columns_of,
     effect_covariance,
     information,
-    of_lines,
     sampled,
     tested_covariance,
 )
 from planner.prediction.population import population
 from planner.prediction.power import SET_ASIDE, power_at, variance_for_test
-from planner.prediction.products import Visits
+from planner.prediction.products import LineProducts, Visits
 from planner.study.entry import Entry
 from planner.study.exposure import Covariates
 from planner.study.study import Study
@@ -127,8 +126,7 @@ def _changes_tell_all(study: Study) -> bool:
 def _from_sums(study: Study, visits: Visits, effects: Floats, n: int | None) -> Floats:
     people, nesting = sampled(study, n)
     columns = columns_of(study.hypothesis, people.variables, 2, staggered=people.sd > 0)
-    assert columns.lines is not None
-    products = of_lines(columns.lines, people, visits, np.ones(1), effects)
+    products = LineProducts(visits, np.ones(1), effects, people)
     return tested_covariance(columns.model, information(columns, people, products, nesting))
 
 

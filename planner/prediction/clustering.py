@@ -44,7 +44,7 @@ def _with_shared_effects(information: Floats, covariance: Floats) -> Floats:
 
 
 def within_clusters(
-    of_a_person: Callable[[Floats], Floats], variances: tuple[float, float], sizes: Sizes
+    of_a_person: Callable[[Floats | None], Floats], variances: tuple[float, float], sizes: Sizes
 ) -> Floats:
     """The information per person; shape (kinds of cluster, columns, columns).
 
@@ -54,7 +54,7 @@ def within_clusters(
     """
     between, m = np.diag(variances), np.array(sizes[0])[:, None, None, None]
     others, unknown = (m - 1).clip(min=1e-9), np.zeros((2, 2))
-    information = of_a_person(unknown)
+    information = of_a_person(None)
     for _ in range(_ROUNDS):
         own = information[..., :2, :2]
         kept = np.eye(2) - own @ unknown

@@ -13,7 +13,7 @@ import numpy as np
 from planner.arrays import Floats, Ints
 from planner.prediction.clustering import Sizes, cluster_sizes, within_clusters
 from planner.prediction.population import Population, population
-from planner.prediction.products import Visits, last_visits, line_products, shape_products, visit_sums
+from planner.prediction.products import LineProducts, Visits, last_visits, shape_products, visit_sums
 from planner.study.covariance import Covariance
 from planner.study.design import Design
 from planner.study.dropout import Dropout
@@ -23,19 +23,21 @@ from planner.study.study import Study
 
 # What is left of a column's sum of squares beside the earlier columns, below this share of it, is rounding.
 _ROUNDING = 1e-13
+# The expected products of the basic shapes, when a matrix is added to the covariance D of the random effects.
+Products = Callable[[Floats | None], Floats]
 
 
 class Columns(NamedTuple):
-    """The columns of X, each by the place of its ``variable`` (0 for the constant) and of its ``shape``.
+    """The columns of X: the place of each one's ``variable``, 0 for the constant, and its shape.
 
-    ``lines`` holds the distinct ``shapes`` as `line_products` takes them, if they are all straight lines.
+    ``mix`` makes each shape from the basic ``shapes``, and has a row for each of those. They are None where
+    every shape is a straight line, made from 1, entry time and time since entry.
     """
 
     model: MeanModel
     variable: Ints
-    shape: Ints
-    shapes: tuple[Shape, ...]
-    lines: Floats | None
+    mix: Floats
+    shapes: tuple[Shape, ...] | None
 
 
 class Nesting(NamedTuple):
@@ -46,8 +48,17 @@ class Nesting(NamedTuple):
     exposed_whole: bool
 
 
-# The expected products of the shapes, when a matrix is added to the covariance D of the random effects.
-Products = Callable[[Floats | None], Floats]
+class Visiting(NamedTuple):
+    """When people are seen, and how their measurements vary."""
+
+    design: Design
+    repeats: int
+    dropout: Dropout
+    covariance: Covariance
+
+    @classmethod
+    def of(cls, study: Study, repeats: int) -> "Visiting":
+        return cls(study.design, repeats, study.dropout, study.resolved_covariance)
 
 
 @lru_cache(maxsize=256)
@@ -61,20 +72,23 @@ def columns_of(
 ) -> Columns:
     """Beside entry age, time since entry stands for age: it has the same coefficient, and loses no digits."""
     model = hypothesis.mean_model(variables, visits, staggered=staggered)
-    shapes = tuple(dict.fromkeys(shape for _, shape in model.columns))
-    lines = None
-    if not model.changing and all(shape.line for shape in shapes):
-        lines = np.array([shape.line for shape in shapes], float).T
-        if ENTRY_AGE in shapes and not as_stated:
-            lines[:, shapes.index(SLOPE)] -= ENTRY_AGE.line
-    places = np.array([(0 if v is None else v + 1, shapes.index(shape)) for v, shape in model.columns])
-    return Columns(model, places[:, 0], places[:, 1], shapes, lines)
+    variable = np.array([0 if v is None else v + 1 for v, _ in model.columns])
+    each = [shape for _, shape in model.columns]
+    if model.changing or not all(shape.line for shape in each):
+        shapes = {shape: place for place, shape in enumerate(dict.fromkeys(each))}
+        return Columns(
+            model, variable, np.eye(len(shapes))[:, [shapes[shape] for shape in each]], tuple(shapes)
+        )
+    lines = np.array([shape.line for shape in each], float)
+    if ENTRY_AGE in each and not as_stated:
+        lines[[shape == SLOPE for shape in each]] -= ENTRY_AGE.line
+    return Columns(model, variable, lines.T, None)
 
 
 def _by_stratum(columns: Columns, people: Population, products: Floats) -> Floats:
     """E[X'Σ⁻¹X] of one person; shape (..., strata, columns, columns)."""
-    v, s = columns.variable, columns.shape
-    return (people.moments[..., v[:, None], v] * products[..., s[:, None], s]).sum(-3)
+    of_variables = people.moments.take(columns.variable, -1).take(columns.variable, -2)
+    return (of_variables * (columns.mix.T @ products @ columns.mix)).sum(-3)
 
 
 def information(columns: Columns, people: Population, products: Products, nesting: Nesting | None) -> Floats:
@@ -95,32 +109,20 @@ def information(columns: Columns, people: Population, products: Products, nestin
     return np.asarray(total[0])
 
 
-def of_lines(lines: Floats, people: Population, visits: Visits, chances: Floats, effects: Floats) -> Products:
-    return lambda added: line_products(
-        lines, visits, chances, effects if added is None else effects + added, people
-    )
-
-
-def _products(
-    columns: Columns,
-    people: Population,
-    design: Design,
-    covariance: Covariance,
-    dropout: Dropout,
-    repeats: int,
-) -> Products:
-    times, kind = design.visit_times(repeats), people.kind
+@lru_cache(maxsize=16)
+def _products(shapes: tuple[Shape, ...] | None, people: Population, visiting: Visiting) -> Products:
+    design, repeats, dropout, covariance = visiting
+    times = design.visit_times(repeats)
     retention = dropout.still_in(times, design.span)[people.group] if dropout.happens else None
-    if columns.lines is None:
+    if shapes is not None:
         still_in = np.ones((1, len(times))) if retention is None else retention
-        correlations = kind.correlations(times) if kind.changing else None
-        return lambda _: shape_products(
-            columns.shapes, covariance.sigma(times), times, still_in, correlations
-        )
+        correlations = people.kind.correlations(times) if people.kind.changing else None
+        products = shape_products(shapes, covariance.sigma(times), times, still_in, correlations)
+        return lambda _: products
     visits, effects = visit_sums(covariance, times), covariance.random_effects()
     if retention is None:
-        return of_lines(columns.lines, people, Visits(*(sums[-1:] for sums in visits)), np.ones(1), effects)
-    return of_lines(columns.lines, people, visits, last_visits(retention), effects)
+        return LineProducts(Visits(*(sums[-1:] for sums in visits)), np.ones(1), effects, people)
+    return LineProducts(visits, last_visits(retention), effects, people)
 
 
 def _factor(matrix: Floats) -> Floats:
@@ -144,23 +146,17 @@ def tested_covariance(model: MeanModel, expected: Floats) -> Floats:
     """L·information⁻¹·L', shape (tested, tested). It is infinite where the effects cannot be estimated."""
     last, tested = model.tested_last, model.tested
     root = _factor(last.T @ expected @ last)[-tested:, -tested:]
-    if not root.diagonal().all():
+    if 0 in root.diagonal().tolist():
         return np.full((tested, tested), np.inf)
-    return 1 / (root * root) if tested == 1 else np.linalg.inv(root @ root.T)
+    return root**-2.0 if tested == 1 else np.linalg.inv(root @ root.T)
 
 
 @lru_cache(maxsize=4096)
 def _effect_covariance(
-    people: Population,
-    nesting: Nesting | None,
-    hypothesis: Hypothesis,
-    design: Design,
-    covariance: Covariance,
-    dropout: Dropout,
-    repeats: int,
+    hypothesis: Hypothesis, people: Population, nesting: Nesting | None, visiting: Visiting
 ) -> Floats:
-    columns = columns_of(hypothesis, people.variables, repeats + 1, staggered=people.sd > 0)
-    products = _products(columns, people, design, covariance, dropout, repeats)
+    columns = columns_of(hypothesis, people.variables, visiting.repeats + 1, staggered=people.sd > 0)
+    products = _products(columns.shapes, people, visiting)
     return tested_covariance(columns.model, information(columns, people, products, nesting))
 
 
@@ -181,9 +177,7 @@ def effect_covariance(
 
     A ``hypothesis`` stands in for the study's own.
     """
-    people, nesting = sampled(study, n)
-    parts = hypothesis or study.hypothesis, study.design, study.resolved_covariance, study.dropout
-    return _effect_covariance(people, nesting, *parts, repeats)
+    return _effect_covariance(hypothesis or study.hypothesis, *sampled(study, n), Visiting.of(study, repeats))
 
 
 def unit_variance(
@@ -202,5 +196,4 @@ def group_information(study: Study, repeats: int) -> Floats:
     columns = columns_of(
         study.hypothesis, people.variables, repeats + 1, staggered=people.sd > 0, as_stated=True
     )
-    products = _products(columns, people, study.design, study.resolved_covariance, study.dropout, repeats)
-    return _by_stratum(columns, people, products(None))
+    return _by_stratum(columns, people, _products(columns.shapes, people, Visiting.of(study, repeats))(None))

@@ -5,6 +5,7 @@ never formed. Any other shape comes with common entry, so that one Cholesky fact
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -67,37 +68,49 @@ def last_visits(retention: Floats) -> Floats:
     return shares
 
 
-def line_products(
-    lines: Floats, visits: Visits, chances: Floats, effects: Floats, people: Population
-) -> Floats:
-    """For the shapes a + b·entry + c·elapsed; shape (..., strata, terms, shapes, shapes).
+def line_products(visits: Visits, chances: Floats, effects: Floats, people: Population) -> Floats:
+    """For the shapes 1, entry time and time since entry; shape (..., strata, terms, 3, 3).
 
-    ``lines`` is (a, b, c), shape (3, shapes). ``visits`` and their ``chances`` broadcast to (strata, last
-    visits), and ``effects``, which is D, to (..., strata, 2, 2).
+    ``visits`` and their ``chances`` broadcast to (strata, last visits), and ``effects``, which is D, to
+    (..., strata, 2, 2).
 
     Under Σ = R + Z D Z' a person's data amount to two independent measurements. One is their slope, with the
     variance D₁₁ + 1/spread. The other is their level less its regression on that slope, whose variance is a
-    quadratic in the entry time. Each adds the product of what it measures of s and t, over its variance.
+    quadratic in the entry time. Each adds the products of what it measures of the shapes, over its variance.
     """
-    (a, b, c), (weight, centre, spread) = lines, visits
-    (d00, d01), (_, d11) = (
-        effects.tolist() if effects.ndim == 2 else np.moveaxis(effects, (-2, -1), (0, 1))[..., None]
-    )
-    slopes_vary = bool(effects[..., 1, 1].all())
+    weight, centre, spread = visits
+    single = effects.ndim == 2
+    (d00, d01), (_, d11) = effects.tolist() if single else np.moveaxis(effects, (-2, -1), (0, 1))[..., None]
+    slopes_vary = d11 > 0 if single else bool(d11.all())
     # People's lines vary least at the time ``waist``, where their levels and slopes are uncorrelated.
     waist = -d01 / d11 if slopes_vary else 0.0
     shrink = 1 + spread * d11
     least, growth = 1 / weight + np.maximum(d00 + d01 * waist, 0.0), d11 / shrink
     best_entry = waist - centre
-    poles = best_entry + 1j * np.sqrt(least / growth) if slopes_vary and people.sd else None
-    entry, weights = people.entry_rule(poles)
+    entry, weights = people.entry_rule(
+        best_entry + 1j * np.sqrt(least / growth) if slopes_vary and people.sd else None
+    )
     variance = least[..., None] + growth[..., None] * (entry - best_entry[..., None]) ** 2
-    at_zero = a + c * ((centre - spread * d01) / shrink)[..., None]
-    level = at_zero[..., None] + (b - c + c / shrink[..., None])[..., None] * entry[..., None, :]
-    level, precision = level[..., None, :, :], weights * (chances[..., None] / variance)[..., None, :]
-    of_levels = (level * precision[..., None, :]) @ level.mT
-    of_slopes = weights.sum(-1) * (chances * spread / shrink)[..., None]
-    return (of_levels + of_slopes[..., None, None] * (c * c[:, None])).sum(-4)
+    measured = np.empty((*variance.shape[:-1], 1, 3, variance.shape[-1]))
+    measured[..., 0, 0, :], measured[..., 0, 1, :] = 1.0, entry
+    measured[..., 0, 2, :] = ((centre - spread * d01) / shrink)[..., None] - (spread * growth)[
+        ..., None
+    ] * entry
+    precision = weights * (chances[..., None] / variance)[..., None, :]
+    products: Floats = (measured * precision[..., None, :]) @ measured.mT
+    products[..., 2, 2] += weights.sum(-1) * (chances * spread / shrink)[..., None]
+    return products.sum(-4)
+
+
+class LineProducts:
+    """`line_products`, as a function of a matrix that is added to D. Hypotheses on lines share them."""
+
+    def __init__(self, visits: Visits, chances: Floats, effects: Floats, people: Population) -> None:
+        self._with = partial(line_products, visits, chances, people=people)
+        self._effects, self._own = effects, self._with(effects)
+
+    def __call__(self, added: Floats | None) -> Floats:
+        return self._own if added is None else self._with(self._effects + added)
 
 
 def shape_products(

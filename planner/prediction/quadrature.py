@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 from scipy import special
 
@@ -20,7 +21,7 @@ from planner.study.forms import Form
 Complexes = NDArray[np.complex128]
 
 # Eight nodes give ten digits on a panel that is no wider than its distance from the pole.
-_NODES, _WEIGHTS = special.roots_legendre(8)
+_NODES, _WEIGHTS = leggauss(8)
 _NORMAL_REACH = 8
 _MOST_HALVINGS = 60
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, product
 from typing import Any
@@ -38,10 +38,14 @@ _RULES: dict[str, Rule] = {"covariance.structure": STRUCTURE} | {
 
 @dataclass(frozen=True)
 class Cell:
-    """One combination of values, with its plan or the reason that it has none."""
+    """One combination of values, with its plan or the reason that it has none.
+
+    ``leans`` says that the plan rests notably on comparing people of different ages.
+    """
 
     values: tuple[Any, ...]
     outcome: Plan | InputError | UnreachableError
+    leans: bool = False
 
     def answers(self, names: tuple[str, ...] = ANSWERS) -> dict[str, Any]:
         outcome = self.outcome
@@ -71,12 +75,11 @@ class Sweep:
     def answers(self) -> tuple[str, ...]:
         """The columns that every sweep has, and those that some of these cells call for."""
         plans = [plan for _, plan in self._solved]
-        leaning = any((plan.between_share or 0) > NOTABLE_SHARE for plan in plans)
         return (
             *ANSWERS,
             *["interval_width"] * any(plan.for_width for plan in plans),
             *["clusters"] * any(plan.clusters for plan in plans),
-            *["between_share", "n_within"] * leaning,
+            *["between_share", "n_within"] * any(cell.leans for cell in self.cells),
         )
 
     @cached_property
@@ -98,6 +101,29 @@ class Sweep:
         return table | {"warnings": list(self.warnings), "notes": [str(note) for note in self.notes]}
 
 
+class _Variants:
+    """The study with a cell's values. Each table is read and checked once, however many cells share it."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._tables: dict[tuple[str, tuple[int, ...]], Any] = {}
+
+    def __call__(self, cell: dict[str, Any]) -> Study:
+        # The axes keep their values alive, and some are lists, so a value is known by its identity.
+        marks: dict[str, tuple[int, ...]] = {}
+        for name, value in cell.items():
+            table = name.partition(".")[0]
+            marks[table] = (*marks.get(table, ()), id(value))
+        known = {
+            table: self._tables[table, mark] for table, mark in marks.items() if (table, mark) in self._tables
+        }
+        if len(known) == len(marks):
+            return replace(self._study, **known)
+        made = self._study.replace(_changes(self._study, cell))
+        self._tables |= {(table, mark): getattr(made, table) for table, mark in marks.items()}
+        return made
+
+
 def sweep(
     study: Study,
     vary: Mapping[str, Iterable[Any]],
@@ -112,11 +138,11 @@ def sweep(
         raise InputError(
             f"The sweep has more than the limit of {MAX_SWEEP_CELLS:,} cells. Use fewer values.", "vary"
         )
-    cells = []
+    cells, study_with = [], _Variants(study)
     for values in product(*axes.values()):
         try:
-            outcome = SOLVERS[solve](study.replace(_changes(study, dict(zip(axes, values, strict=True)))))
-            cells.append(Cell(values, outcome))
+            plan = SOLVERS[solve](study_with(dict(zip(axes, values, strict=True))))
+            cells.append(Cell(values, plan, leans=(plan.between_share or 0) > NOTABLE_SHARE))
         except (InputError, UnreachableError) as error:
             cells.append(Cell(values, error.with_traceback(None)))
         progress(len(cells), total)
