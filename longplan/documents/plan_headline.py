@@ -23,6 +23,12 @@ def headline(plan: Plan) -> str:
     ](plan)
 
 
+def replaces_the_design(plan: Plan) -> bool:
+    """Whether the headline recommends another design than the plan's own."""
+    on_a_budget = plan.question == "optimize" and plan.asked.cost and plan.asked.cost.budget
+    return plan.disowned and plan.question != "power" and not on_a_budget
+
+
 def _people(plan: Plan, n: int | None = None) -> str:
     clusters = cluster_text(plan, n or plan.n)
     return count(n or plan.n, "participant") + (f" in {clusters}" if clusters else "")
@@ -130,7 +136,7 @@ def _optimum(plan: Plan) -> str:
             f"{'the target power' if plan.scenarios and not plan.for_width else _target(plan)}"
         )
     worst = " in the worst scenario" if plan.scenarios else ""
-    if plan.disowned and not budget:
+    if replaces_the_design(plan):
         price = f", at a cost of {money(cost * plan.really_needed / plan.n)}" if plan.really_needed else ""
         return (
             f"{aim}: recruit {_instead(plan)} with {_visits(plan.repeats)}{price}. The {_FORMULA} asks for "

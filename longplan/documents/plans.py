@@ -6,29 +6,39 @@ from longplan.documents.blocks import Block, Callout, Facts, Heading, Paragraph,
 from longplan.documents.frame import framed
 from longplan.documents.plan_facts import design_facts as design_facts
 from longplan.documents.plan_facts import implied_facts, interval_name
-from longplan.documents.plan_headline import headline
+from longplan.documents.plan_headline import headline, replaces_the_design
 from longplan.documents.plan_headline import power_text as power_text
 from longplan.wording.names import PREDICTION_NAMES
 from longplan.wording.numbers import count, fixed, money, number
 from planner.questions.plan import Candidate, Plan
+from planner.questions.plan_notes import Disowned
+from planner.remarks import Caution, warnings_among
 
 _MEANINGS = {
     "wald": "the usual large-sample formula",
     "lachin": "the same formula, with N - 1 for N",
     "finite": "the test that will really be run, at this N",
 }
+# In place of the warning that the headline has already given.
+_WHOSE_FIGURES = Caution(
+    "The figures below, and those of the JSON, are for the formula's answer, which falls short. "
+    "For the design "
+    'that reaches the target, set analysis.method = "finite".'
+)
 
 
 def plan_blocks(plan: Plan) -> list[Block]:
     """All that a planning command prints."""
     detail: list[Block] = [Facts(list(design_facts(plan))), *runners_up(plan), *_scenarios(plan)]
     detail += [*_predictions(plan), Heading("What the inputs imply"), Facts(list(implied_facts(plan)))]
+    replaced = replaces_the_design(plan)
+    notes = [_WHOSE_FIGURES if replaced and isinstance(note, Disowned) else note for note in plan.notes]
     return framed(
         title="A design for several scenarios" if plan.scenarios else plan.asked.title,
         answer=[Callout(headline(plan))],
-        warnings=plan.warnings,
+        warnings=warnings_among(notes),
         detail=detail,
-        notes=plan.notes,
+        notes=notes,
     )
 
 

@@ -26,6 +26,12 @@ _SOUNDER = (
 )
 
 
+class Disowned(Caution):
+    """The warning that the test that will really be run misses what the formula promises."""
+
+    __slots__ = ()
+
+
 def plan_notes(plan: Answer) -> Iterator[str]:
     yield from _between_people(plan)
     yield from _small_sample(plan)
@@ -79,19 +85,23 @@ def _small_sample(plan: Answer) -> Iterator[str]:
     elif aim.notably_worse(finite, wald) or aim.notably_worse(wald, finite):
         needed, clusters = plan.really_needed, study.clusters
         size = "more clusters" if needed is None and clusters and clusters.count else _size(needed)
+        asks = "" if _is_inflated(plan) else f" It asks for {size} for {aim.words}."
         remedy = "" if plan.method == "finite" else ' To plan with it, set analysis.method = "finite".'
-        yield (Caution if plan.disowned else str)(
+        yield (Disowned if plan.disowned else str)(
             f"The large-sample (Wald) formula promises {aim.described(wald)}, but the finite-sample "
-            f"prediction, for the test that will really be run, is {aim.shown(finite)}. It asks for {size} "
-            f"for {aim.words}.{remedy}"
+            f"prediction, for the test that will really be run, is {aim.shown(finite)}.{asks}{remedy}"
         )
     if plan.claims_power and study.analysis.sides == 2 and plan.predicted.wald < study.analysis.alpha * 0.999:
         yield "With so little power, it matters that Wald and Lachin count one tail, and finite both."
 
 
+def _is_inflated(plan: Answer) -> bool:
+    return plan.predicted_size > INFLATED * plan.asked.analysis.alpha
+
+
 def _inflated_size(plan: Answer) -> Iterator[str]:
     alpha = plan.asked.analysis.alpha
-    if plan.predicted_size > INFLATED * alpha:
+    if _is_inflated(plan):
         yield Caution(
             f"With {plan.n:,} people this analysis is predicted to find an effect where there is none in "
             f"{_rate(plan.predicted_size)} of studies, not {100 * alpha:g}%, so "

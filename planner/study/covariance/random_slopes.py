@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import lru_cache
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -74,17 +75,9 @@ class RandomSlopes(Covariance):
             )
 
     def resolved(self, design: Design) -> Self:
-        variance, reliability, of_slopes = self.variance, self.reliability, self.slope_reliability
-        if variance is None or reliability is None or of_slopes is None or self.reliability_repeats is None:
+        if self.stated_slope_reliability is None:
             return self
-        residual = variance * (1 - reliability)
-        slope_error = residual / _spread(design.visit_times(self.reliability_repeats))
-        return type(self)(
-            residual_variance=residual,
-            intercept_variance=variance * reliability,
-            slope_variance=slope_error * of_slopes / (1 - of_slopes),
-            intercept_slope_correlation=self.intercept_slope_correlation,
-        )
+        return cast(Self, _in_standard_notation(self, design.times, design.spacing, design.follow_up))
 
     def _standard(self) -> tuple[float, float, float]:
         if self.residual_variance is None or self.intercept_variance is None or self.slope_variance is None:
@@ -140,3 +133,20 @@ class RandomSlopes(Covariance):
 
     def in_full(self) -> dict[str, Any]:
         return self.to_dict() | {"intercept_slope_correlation": self.intercept_slope_correlation}
+
+
+@lru_cache(maxsize=1024)
+def _in_standard_notation(
+    stated: RandomSlopes, times: tuple[float, ...] | None, spacing: float | None, follow_up: float | None
+) -> RandomSlopes:
+    """It takes the schedule alone, so that the many designs of a search or a sweep share one conversion."""
+    variance, reliability = stated.variance or 0.0, stated.reliability or 0.0
+    of_slopes, repeats = stated.stated_slope_reliability or (0.0, 1)
+    schedule = Design(times=times, spacing=spacing, follow_up=follow_up)
+    residual = variance * (1 - reliability)
+    return type(stated)(
+        residual_variance=residual,
+        intercept_variance=variance * reliability,
+        slope_variance=residual / _spread(schedule.visit_times(repeats)) * of_slopes / (1 - of_slopes),
+        intercept_slope_correlation=stated.intercept_slope_correlation,
+    )
