@@ -9,12 +9,15 @@ from planner.prediction.finite.power import predicted_size
 from planner.questions import within_people
 from planner.questions.answer import Answer
 from planner.questions.notes import beyond_the_formulas, counted, percent
+from planner.questions.sizing import first_passing, people_in, steps_within
 from planner.remarks import Caution
 
 # A type I error above this multiple of α is inflated.
 INFLATED = 1.25
 # Fewer people than this are a handful, if they have more visits each than they number.
 _HANDFUL = 20
+# The N that keeps a test's level is sought up to this multiple of the plan's.
+_FARTHEST = 50
 # Changes to [analysis] that may restore a test's level, the least first.
 _SOUNDER = (
     {"clusters": "fitted"},
@@ -128,7 +131,20 @@ def _sounder_analysis(plan: Answer) -> str:
         if 0 < size <= INFLATED * analysis.alpha:
             steps = [f"leave out {key}" if v is None else f'set {key} = "{v}"' for key, v in changes.items()]
             return f"To bring that to {_rate(size)}, {' and '.join(steps)}; then plan again."
-    return f"Recruit more {'clusters' if plan.clusters else 'people'}, or fit a simpler covariance."
+    study = plan.asked
+
+    def keeps_its_level(steps: int) -> bool:
+        return predicted_size(study, people_in(study, steps), plan.repeats) <= INFLATED * analysis.alpha
+
+    now, most = (steps_within(study, min(times * plan.n, MAX_PARTICIPANTS)) for times in (1, _FARTHEST))
+    simpler = ", or fit a simpler covariance" * study.fitted_family.unstructured
+    if (
+        now < most
+        and keeps_its_level(most)
+        and (steps := first_passing(keeps_its_level, 2 * now, now + 1, most))
+    ):
+        return f"No other test mends that. Recruit at least {people_in(study, steps):,} people{simpler}."
+    return f"No other test mends that. Recruit more {'clusters' if plan.clusters else 'people'}{simpler}."
 
 
 def _overridden(plan: Answer) -> Iterator[str]:
