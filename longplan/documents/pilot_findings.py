@@ -97,23 +97,19 @@ def _implausible(data: PilotData, estimates: Estimates, proposal: Proposal) -> I
     timeline, unit, fit = estimates.timeline, data.time_unit, proposal.fit
     years, name = DAYS_IN[unit or "years"] / DAYS_IN["years"], " ".join(data.columns.get("time", ()))
     oldest = float(np.quantile(timeline.entry[estimates.data.person] + timeline.elapsed, 0.95))
+    is_age, named_age = timeline.staggered and not estimates.data.dated, "age" in name.lower()
     if unit and estimates.schedule.follow_up * years > LONGEST_YEARS:
         yield (
             f"The follow-up would be {number(estimates.schedule.follow_up)} {unit}. Check the unit of "
             f"time (--time-unit)."
         )
-    elif (
-        timeline.staggered
-        and not estimates.data.dated
-        and oldest * years > OLDEST
-        and "age" not in name.lower() * (not unit)
-    ):
+    elif is_age and (unit or not named_age) and oldest * years > OLDEST:
         yield (
             f"Time was taken as age, which would reach {number(oldest)} {unit or 'years'}. Check its "
             f"unit (--time-unit); "
             "or if it is not age, give --entry first-visit."
         )
-    elif timeline.guessed_age and unit_named_in([name]) and "age" not in name.lower():
+    elif timeline.guessed_age and unit_named_in([name]) and not named_age:
         yield (
             "Time was taken as age, since people start at different times, but its name does not "
             "say so. Confirm "

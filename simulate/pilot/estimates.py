@@ -115,5 +115,12 @@ def estimate(data: Observations, *, entry: str = "auto", method: str = "reml") -
         )
     schedule = read_schedule(data, timeline.elapsed)
     tables = design_tables(data, timeline, schedule)
+    if data.cluster is not None and (data.measured.changing or "shares" in tables["exposure"]):
+        raise InputError(
+            "--cluster needs an exposure that is fixed, and binary or continuous. For several "
+            "groups, list those that "
+            "count as exposed in --exposed; or adjust for a few sites with --covariates.",
+            "cluster",
+        )
     kind = Exposure(**tables["exposure"]).of_kind(tables["design"].get("prevalence", 0.5))
     return Estimates(data, timeline, schedule, tables, *variables_of(data, kind), method)

@@ -1,5 +1,6 @@
 """Covariates as columns of numbers. A category gives a column for each level after its commonest."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,10 +14,12 @@ from longplan.files.data.numbers import Notation, read_numbers
 from longplan.files.data.table import Column, listed
 from planner.arrays import Floats
 from planner.limits import MAX_COVARIATES
+from planner.remarks import Caution
 from planner.schema.table import shown
 
 # Whole numbers with so few values may be codes for categories.
 FEW_CODES = 12
+_CATEGORY = re.compile(r"(?i)site|cent(?:er|re)|clinic|region|country|race|ethnic|group|type|cat|status|code")
 
 
 class Covariate(NamedTuple):
@@ -41,9 +44,10 @@ def read_covariate(column: Column, notation: Notation) -> Covariate:
         raise column.refusal("holds dates. Give a number in their place, such as the age or the year.")
     levels, places = read_levels(column)
     cells = column.cells[:2000].tolist()
+    words = sum(is_word(cell) or isinstance(cell, bool) for cell in cells)
     if (
         column.categorical
-        or sum(map(is_word, cells)) > sum(map(is_figure, cells))
+        or 2 * words > sum(is_word(cell) or is_figure(cell) for cell in cells)
         or all(lv.label for lv in levels)
     ):
         if len(levels) > MAX_COVARIATES:
@@ -54,13 +58,12 @@ def read_covariate(column: Column, notation: Notation) -> Covariate:
         names = [level.label or level.code for level in levels]
         note = f"The covariate {shown(column.name)} is a category: {listed(names)}."
         return Covariate(column.name, places, names, [note])
-    if len(levels) <= 2 and not all(map(is_figure, (level.code for level in levels))):
-        return Covariate(column.name, places, [level.code for level in levels], [])
     values = read_numbers([column], notation)
     notes = suspicions([column], values)
     if 2 < len(levels) <= FEW_CODES and all(level.code.isdigit() for level in levels):
-        notes.append(
-            f"The covariate {shown(column.name)} was taken as an amount. If its numbers are codes, "
-            f"write them as words."
+        said = (
+            f"The covariate {shown(column.name)} was taken as an amount. If its numbers are codes, write "
+            f"them as words."
         )
+        notes.append(Caution(said) if _CATEGORY.search(column.name) else said)
     return Covariate(column.name, values[0], (), notes)

@@ -108,6 +108,12 @@ def _binary(column: Column, layout: Layout, _: Notation) -> Exposure:
 
 
 def _groups(column: Column, layout: Layout, _: Notation) -> Exposure:
+    if layout.changing:
+        raise InputError(
+            "--changing does not go with groups. List the levels that count as exposed in --exposed, or give "
+            "--exposure-kind continuous.",
+            "changing",
+        )
     levels, places = _several_levels(column)
     if len(levels) > MAX_GROUPS:
         raise _too_many(column, levels, places, f"at most {MAX_GROUPS}")

@@ -21,6 +21,7 @@ USUAL_CODES = np.array([*_POSITIVE, *(-code for code in _POSITIVE), *range(-9, 0
 WILD = 12
 # A time is astray if it lies beyond all but this share at each end, by so many times their range.
 RARE, ASTRAY = 0.02, 2
+DISTANT = 10
 _NO_VALUE = re.compile(
     r"missing|refus|unknown|declin|unable|skipp|\b(?:dk|n/?a|died|dead|lost)\b|n[o'’]t know|"
     r"\bnot? (?:answer|appl|ask|assess|avail|collect|data|done|measur|record|respon|tested)"
@@ -97,6 +98,14 @@ def stray_times(times: Floats) -> Bools:
     trimmed = max(1, int(RARE * known.size))
     low, high = known[trimmed], known[-1 - trimmed]
     return (np.maximum(low - times, times - high) > ASTRAY * (high - low)) & (high > low)
+
+
+def distant_times(times: Floats, person: Ints) -> Bools:
+    """Times far further from the person's others than most people are followed for."""
+    own = pd.Series(times.ravel()).groupby(np.broadcast_to(person, times.shape).ravel())
+    spans = (own.max() - own.min()).to_numpy()
+    usual = np.quantile(spans[spans > 0], 0.6) if (spans > 0).any() else np.inf
+    return np.abs(times - own.transform("median").to_numpy().reshape(times.shape)) > DISTANT * usual
 
 
 def _likely_codes(values: Floats) -> Bools:

@@ -24,6 +24,7 @@ FRACTIONS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanosecond
 RUN_TOGETHER = {
     "%Y%m": "YYYYMM",
     "%y%m%d": "YYMMDD",
+    "%Y%j": "YYYYDDD",
     "%m%Y": "MMYYYY",
     "%Y%m%d%H%M": "YYYYMMDDhhmm",
     "%Y%m%d%H%M%S": "YYYYMMDDhhmmss",

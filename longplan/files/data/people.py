@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from longplan.files.data.cells import EMPTY, folded, text_of
+from longplan.files.data.cells import EMPTY, NO_NUMBER, folded, text_of
 from longplan.files.data.table import Column, listed
 from planner.arrays import Bools, Floats, Ints
 from planner.remarks import Caution
 from planner.schema.table import shown
 
 # A spreadsheet's summary rows are nobody.
-NOBODY = EMPTY | {"total", "totals", "grand total", "sum", "mean", "average", "median"}
+NOBODY = NO_NUMBER | {"total", "totals", "grand total", "sum", "mean", "average", "median"}
 _SUMMARY = re.compile(
     r"(?<![a-z])(?:(?:sub)?totals?|sum|means?|averages?|avg|medians?|sd|st\.? ?dev|std|sem?|min|max|"
     r"count|overall)"

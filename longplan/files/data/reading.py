@@ -8,7 +8,7 @@ import numpy as np
 
 from longplan.files.data import imposters, wide
 from longplan.files.data.layout import Layout
-from longplan.files.data.missing_codes import stray_times, suspicions, wild_values
+from longplan.files.data.missing_codes import distant_times, stray_times, suspicions, wild_values
 from longplan.files.data.numbers import read_numbers
 from longplan.files.data.repeats import once_each
 from longplan.files.data.rows import Rows, read_rows
@@ -58,7 +58,8 @@ def _times(rows: Rows, measured: Bools, layout: Layout) -> Times:
     paired = wide.paired(rows.columns["time"], outcomes)
     columns = [column.only(used) for column, used in zip(paired, measured, strict=True)]
     times = read_times(columns, rows.notation, layout, rows.people.of_row)
-    rows.notes += suspicions(columns, times.values, stray_times(times.values))
+    astray = stray_times(times.values) | (times.dated and distant_times(times.values, rows.people.of_row))
+    rows.notes += suspicions(columns, times.values, astray)
     if len(columns) > 1:
         wide.check_rising(columns, times.values)
     elif times.dated:

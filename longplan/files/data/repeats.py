@@ -14,8 +14,9 @@ from planner.arrays import Bools, Floats, Ints
 from planner.remarks import Caution
 from planner.schema.table import shown
 
-# In a study of months, dates less than half a day apart are one visit.
-SAME_VISIT_DAYS, LONG_STUDY_DAYS = 0.5, 60
+# In a study of months, dates less than half a day apart are one visit. In any, so are times this share of it
+# apart.
+SAME_VISIT_DAYS, LONG_STUDY_DAYS, SAME_VISIT = 0.5, 60, 1e-4
 # Up to this share of the measurements may be such second readings, with a warning.
 FEW = 0.05
 MOST_LEVELS = 100
@@ -53,8 +54,10 @@ def _remedy(others: Sequence[Column], ids: Sequence[Column], earlier: Ints, late
     )
 
 
-def _apart(days: float) -> str:
-    minutes = days * 1440
+def _apart(gap: float, in_days: bool) -> str:
+    if not in_days:
+        return f"{gap:.3g} apart"
+    minutes = gap * 1440
     return f"{minutes:.3g} minutes apart" if minutes < 120 else f"{minutes / 60:.3g} hours apart"
 
 
@@ -77,8 +80,12 @@ def once_each(
     same = np.diff(people.of_row[rows]) == 0
     gaps = np.diff(time) * (DAYS_IN[times.unit] if times.dated and times.unit else 1)
     spans = np.bincount(people.of_row[rows[1:]], gaps * same)
-    long_study = times.dated and times.unit and spans.any() and np.median(spans[spans > 0]) > LONG_STUDY_DAYS
-    close = same & (gaps > 0) & (gaps < (SAME_VISIT_DAYS if long_study else 0))
+    span, in_days = np.median(spans[spans > 0]) if spans.any() else 0, bool(times.dated and times.unit)
+    close = (
+        same
+        & (gaps > 0)
+        & (gaps < (SAME_VISIT_DAYS if in_days and span > LONG_STUDY_DAYS else SAME_VISIT * span))
+    )
     again, differ = same & (gaps == 0), np.diff(value) != 0
 
     def cases(which: Bools) -> str:
@@ -86,7 +93,7 @@ def once_each(
         first = at[np.argsort(rows[at + 1], kind="stable")[:3]]
         said = [
             f"id {people.ids[people.of_row[rows[i]]]} on {column.where(np.unique(rows[i : i + 2]))}"
-            + (f" ({_apart(gaps[i])})" if gaps[i] else "")
+            + (f" ({_apart(gaps[i], in_days)})" if gaps[i] else "")
             for i in first
         ]
         return listed(said, total=at.size)
@@ -103,7 +110,9 @@ def once_each(
     )
     if close.any():
         notes.append(
-            Caution(f"Readings of one day were used as separate visits: {cases(close)}. Keep one of each.")
+            Caution(
+                f"Readings very close in time were used as separate visits: {cases(close)}. Keep one of each."
+            )
         )
     used[visits[1:][again], rows[1:][again]] = False
     return used, notes

@@ -19,6 +19,7 @@ from planner.errors import InputError
 FREE_AREA, SPARSEST = 2_000_000, 20
 # So many empty rows, or columns, set a cell apart from the table.
 ROW_GAP, COLUMN_GAP = 1_000, 100
+SMALLEST_TABLE = 12
 PIECE = 2**22
 _PLACE = rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,3})(\d{1,9})["'][^>]*(?<!/)>"""
 _CELL = re.compile(_PLACE + rb".*?</(?:\w+:)?c>", re.DOTALL)
@@ -76,11 +77,11 @@ def _bounds(archive: zipfile.ZipFile, name: str) -> tuple[int, int] | None:
     if not rows or not _sparse(max(rows), max(columns), rows.total()):
         return None
     bounds = _end_of_table(rows, ROW_GAP), _end_of_table(columns, COLUMN_GAP)
-    if rows.total() <= 2:
+    if not _sparse(*bounds, rows.total()):
+        return bounds
+    if rows.total() < SMALLEST_TABLE:
         return 0, 0
-    if _sparse(*bounds, rows.total()):
-        raise _too_sparse(max(rows), max(columns))
-    return bounds
+    raise _too_sparse(max(rows), max(columns))
 
 
 def _rewritten(archive: zipfile.ZipFile, edit: Callable[[str, bytes], bytes]) -> bytes:

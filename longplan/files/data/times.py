@@ -151,10 +151,17 @@ def _doubts(column: Column, known: Floats, unit: str | None) -> Iterator[str]:
 
 
 def _ages_or_dates(column: Column, known: Floats) -> InputError:
+    runs = f"runs from {known.min():,.0f} to {known.max():,.0f}, which"
+    if np.median(known) > DAY_NUMBERS[1]:
+        return column.refusal(
+            f"{runs} are no ages, and no dates that longplan knows. Write dates as 2024-12-31. "
+            f"If the numbers "
+            "count time evenly, give --entry first-visit."
+        )
     return column.refusal(
-        f"runs from {known.min():,.0f} to {known.max():,.0f}, which could be ages in days, or dates as SAS, "
-        "Stata and R count them. For dates, give --time-unit years, months or weeks, or --entry first-visit; "
-        "for ages, give --entry staggered."
+        f"{runs} could be ages in days, or dates as SAS, Stata and R count them. For dates, give "
+        f"--time-unit years, "
+        "months or weeks, or --entry first-visit; for ages, give --entry staggered."
     )
 
 
@@ -165,12 +172,15 @@ def _numbers(columns: Sequence[Column], values: Floats, layout: Layout, person: 
     is_date = all(map(says_date, columns))
     if not says_age(column) and (dates := numbered_dates(values, is_date, unit)):
         return _dated(dates.days, unit, f"taken to be dates, stored as {dates.form}", dates.sure)
-    if unit in (None, "years") and CALENDAR_YEARS[0] <= known.min() <= known.max() <= CALENDAR_YEARS[1]:
-        return Times(values, "years", dated=True, notes=["Time was taken to be the calendar year."])
+    if CALENDAR_YEARS[0] <= known.min() <= known.max() <= CALENDAR_YEARS[1]:
+        if unit in (None, "years"):
+            return Times(values, "years", dated=True, notes=["Time was taken to be the calendar year."])
+        if CALENDAR_YEARS[0] * DAYS_IN[unit] > DAY_NUMBERS[1]:
+            return _dated(values * DAYS_IN["years"], unit, "taken to be the calendar year")
     firsts = np.full(person.max() + 1, np.inf)
     np.fmin.at(firsts, person, np.fmin.reduce(values))
     starts_vary = len(np.unique(firsts[np.isfinite(firsts)])) > len(firsts) / 2
-    could_be_either = DAY_NUMBERS[0] <= np.median(known) <= DAY_NUMBERS[1] and not says_age(column)
+    could_be_either = np.median(known) >= DAY_NUMBERS[0] and not says_age(column)
     if could_be_either and starts_vary and layout.entry == "auto" and layout.entry_age is None:
         raise _ages_or_dates(column, known)
     notes = list(_doubts(column, known, unit))

@@ -87,6 +87,10 @@ def _span(label: str) -> Span | None:
 def _spans(labels: Sequence[str]) -> dict[str, Span]:
     """The labels that give a time with its unit."""
     spans = {label: span for label in labels if (span := _span(label))}
+    # A letter before a number is a unit only in a label that is otherwise like the rest.
+    rests = Counter(_letters(span.rest) for span in spans.values())
+    alike = {"", *(rest for rest, count in rests.items() if count == max(rests.values()))}
+    spans = {label: span for label, span in spans.items() if not span.guessed or _letters(span.rest) in alike}
     found = list(spans.values())
     if len(found) > 1 and len({span.days for span in found}) == 1:
         return {}
@@ -134,8 +138,9 @@ def _read(labels: Sequence[str], unit: str | None, beside_given: bool) -> Visits
     counted = not spans and len(labels) > 2 and bool(times) and counts_visits(list(times.values()))
     # A name that the others only add their time to, as "score" beside "score_3m", is the first visit.
     first += [label for label in later if label not in times and _letters(label) in stems]
-    if 0 in times.values() or len({_letters(label) for label in first}) > 1:
-        first = []
+    # Of two labels that speak of a baseline, as "Baseline" and "Baseline 2" do, only the plainer is time 0.
+    plainest = min(map(_letters, first), key=len, default="")
+    first = [label for label in first if _letters(label) == plainest and 0 not in times.values()]
     return Visits(times | dict.fromkeys(first, 0.0), unit, counted)
 
 

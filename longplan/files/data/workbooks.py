@@ -70,7 +70,7 @@ def _sheet_table(
     # A merged cell speaks for each of its rows. Across columns it is a heading, which the grid reads as such.
     for top, bottom, left in merges:
         for row in rows[top + 1 : bottom + 1] if rows and left < len(rows[0]) else ():
-            row[left] = rows[top][left]
+            row[left] = rows[top][left] if row[left] == "" else row[left]
     return table_in(Grid(partial(enumerate, rows, 1), "row"), wanted, header_row)
 
 

@@ -213,7 +213,7 @@ def test_the_source_carries_the_size_the_interval_and_the_caveats(tmp_path):
         (TABLE.assign(time=TABLE.time * 30), {"time_unit": "years"}, "follow-up would be 90 years"),
         (TABLE.assign(time=TABLE.time + 12 * AGE[PERSON]), {}, "taken as age, which would reach"),
         (TABLE.assign(week=TABLE.time + AGE[PERSON]), {"time": "week"}, "its name does not say so"),
-        (TABLE, {"effect": 0.0001}, "is implausible"),
+        (TABLE, {"effect": 0.002}, "is implausible"),
     ],
 )
 def test_an_implausible_age_unit_or_n_is_questioned(table, options, part):

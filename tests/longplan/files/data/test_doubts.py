@@ -114,11 +114,15 @@ def test_rows_with_no_outcome_decide_nothing():
     "time",
     [
         SAS_DAYS,
+        MONTH / 12,
         SAS_DAYS * 86_400,
         SAS_DAYS * 86_400_000,
         (SAS_DAYS + 137_775) * 86_400,
         DATE.astype("datetime64[ns]").astype("int64"),
-        *(DATE.dt.strftime(form).astype(float) for form in ("%Y%m", "%y%m", "%m%Y", "%y%m%d", "%Y.%m")),
+        *(
+            DATE.dt.strftime(form).astype(float)
+            for form in ("%Y%m", "%y%m", "%m%Y", "%y%m%d", "%Y%j", "%Y.%m")
+        ),
     ],
     ids=lambda time: f"{time[0]:.0f}",
 )
@@ -249,3 +253,29 @@ def test_levels_that_are_merged_or_guessed_are_warned_of():
     assert "0 or 1 as unexposed" in warning(table, exposed=2)
     assert warning(table, exposed=2, exposure_kind="binary") == warning(table, exposed=[1, 2]) == ""
     assert "--exposed 1" in warning(TABLE.assign(group=TABLE.group + 1))
+
+
+def test_placeholder_dates_beside_outcomes_and_dates_of_no_known_form():
+    assert "1900-01-01" in warning(
+        TABLE.assign(time=DATE.mask(TABLE.index % 16 == 0, pd.Timestamp("1900-01-01")))
+    )
+    with pytest.raises(InputError, match="no ages, and no dates"):
+        read(TABLE.assign(time=DATE.dt.strftime("%d%m%Y").astype(int)))
+
+
+def test_second_readings_a_moment_later():
+    with pytest.raises(InputError, match=r"at one visit.*0.0001 apart.*--where"):
+        read(
+            pd.concat(
+                [TABLE.assign(arm="left"), TABLE.assign(arm="right", time=TABLE.time + 1e-4, y=TABLE.y + 1)]
+            )
+        )
+
+
+def test_covariates_as_flags_categories_and_codes():
+    table = TABLE.assign(flag=TABLE.id > 9, kind=(TABLE.id % 3).astype("category"), site=TABLE.id % 4)
+    found = read(table, covariates="flag,kind,site")
+    assert list(found.observations.covariates) == ["flag=False", "kind=0", "kind=2", "site"]
+    assert '"site" was taken as an amount' in found.warnings[0]
+    with pytest.raises(InputError, match=r'"high" \(index label 3\)'):
+        read(table.assign(site=table.site.astype(object).mask(TABLE.index == 3, "high")), covariates="site")
