@@ -37,7 +37,7 @@ def effect_note(proposal: Proposal) -> str:
         f"{number(value, 3)}, with a 95% interval of {number(value - margin, 3)} to "
         f"{number(value + margin, 3)}"
     )
-    estimate += f" (for {proposal.fit.subject})" * (len(proposal.fit.effects) > 1)
+    estimate += f" (for group {proposal.fit.subject})" * (len(proposal.fit.effects) > 1)
     if proposal.source == "stated":
         return f"The plan is for your effect. The pilot's own, a noisy thing to plan on, is {estimate}."
     noise = f"A pilot's effect is a noisy thing to plan on: this one is {estimate}."
@@ -234,7 +234,7 @@ class PilotFindings:
             *_design_notes(estimates, proposal),
             *_fit_notes(proposal),
             *self.bootstrap_notes,
-            *map(Caution, warnings_among(proposal.plan.notes)),
+            *map(Caution, proposal.plan.warnings),
         ]
         return sorted(notes, key=lambda note: not isinstance(note, Caution))
 

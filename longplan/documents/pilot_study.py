@@ -32,7 +32,8 @@ def sourced_study(found: PilotFindings) -> Study:
             f"{count(proposal.n)} "
             f"(95% interval {count(spread.n_low)} to {count(spread.n_high)})"
         )
-    caveats = [_caveat(warning) for warning in found.warnings]
+    # The study repeats its plan's own warnings for as long as they hold.
+    caveats = [_caveat(warning) for warning in found.warnings if warning not in proposal.plan.warnings]
     caveats += ["the effect is the pilot's own estimate, which is noisy"] * (proposal.source == "pilot")
     source += f". Caveats: {'; '.join(dict.fromkeys(caveats))}" * bool(caveats)
     printable = "".join(character if character.isprintable() else " " for character in source)

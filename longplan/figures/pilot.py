@@ -27,7 +27,7 @@ def _short(text: str) -> str:
 
 def _group_names(about: Measured) -> list[str]:
     if not about.levels:
-        names = ["Exposure below the median", "Exposure above the median"]
+        names = ["Lower half of exposure", "Upper half of exposure"]
     elif len(about.levels) == 2:
         names = [
             f"{side}: level {_short(level)}"
@@ -35,7 +35,7 @@ def _group_names(about: Measured) -> list[str]:
         ]
     else:
         names = list(map(_short, about.levels))
-    return [name + ", at entry" * about.changing for name in names]
+    return [name + " at entry" * about.changing for name in names]
 
 
 def _means(axes: Axes, estimates: Estimates, fit: PilotFit) -> None:
@@ -43,7 +43,7 @@ def _means(axes: Axes, estimates: Estimates, fit: PilotFit) -> None:
     for place, (path, name, look) in enumerate(zip(mean_paths(estimates, fit), names, cycle(SERIES))):
         # A small step aside keeps the groups' intervals from hiding each other.
         beside = times + (2 * place + 1 - len(names)) * 0.004 * times[-1]
-        hollow = {"markerfacecolor": "white"} if place >= len(SERIES) else {}
+        hollow: dict[str, Any] = {"markerfacecolor": "white"} if place >= len(SERIES) else {}
         axes.errorbar(beside, path.observed, 1.96 * path.se, elinewidth=0.8, **look.points | hollow)
         axes.plot(times, path.fitted, **look.line)
         axes.plot([], [], label=name, **look.joined_points | hollow)

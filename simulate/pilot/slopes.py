@@ -97,7 +97,8 @@ def within_people(lines: Setup, method: str) -> tuple[Comparison, Slopes] | None
     """The fits with entry age apart, and the two slopes; None where entry age goes with the variables.
 
     Random slopes that start at one age spread people apart in proportion to their entry ages. If the data
-    show no such spread, that fit takes the slopes' variance for 0. So they are also started at entry.
+    show no such spread, that fit takes the slopes' variance for 0. So they start at entry, unless the data
+    rule it out.
     """
     values, entry = lines.cohort.values[0, :, 0], lines.cohort.entry
     if entry is None or explained(entry[0], values) > CONFOUNDED:
@@ -109,6 +110,6 @@ def within_people(lines: Setup, method: str) -> tuple[Comparison, Slopes] | None
     fits = dict(at_age.fits)
     for name, own in at_age.fits.items():
         other = fit_structure(setup.from_entry(), name, method) if own.has_slopes else None
-        fits[name] = other if other and other.aic < own.aic else own
+        fits[name] = other if other and other.aic < own.aic + PLAUSIBLE_AIC else own
     found = Comparison(fits, at_age.tried, within=True)
     return found, _slopes(found.best, found.best.aic < at_age.best.aic - PLAUSIBLE_AIC)

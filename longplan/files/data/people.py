@@ -75,11 +75,10 @@ class People:
             yield Caution(
                 f"These ids were taken as different people: {listed(pairs)}. If not, spell them alike."
             )
-        plain = np.mean([name.isdecimal() for name in self.ids]) >= USUAL
+        rest = [name for name in self.ids if not name.isdecimal()]
+        plain = len(rest) <= (1 - USUAL) * len(self.ids)
         odd = [
-            name
-            for name in self.ids
-            if not re.search(r"\d", name) or (plain and re.search(r"[^\W\d]{3}", name))
+            name for name in rest if not re.search(r"\d", name) or (plain and re.search(r"[^\W\d]{3}", name))
         ]
         if 0 < len(odd) <= (1 - USUAL) * len(self.ids):
             yield Caution(

@@ -132,10 +132,8 @@ def read_rows(table: Table, layout: Layout) -> Rows:
         notes + said,
     )
     rows.leave_out(np.tile(nobody, (len(found["outcome"]), 1)), "id", first)
-    if found["id"]:
+    if nobody.any():
         # Rows that have an outcome and an empty id may be a person's later visits, under a cell once merged.
-        unnamed = nobody & (
-            cells_meaning(table.column(found["id"][-1], cells[found["id"][-1]], body.rows, ""), "")
-        )
-        rows.lost += int((unnamed & ~cells_meaning(first, "")).sum())
+        ids = table.column(found["id"][-1], cells[found["id"][-1]], body.rows, "id").take(nobody)
+        rows.lost += int((cells_meaning(ids, "") & ~cells_meaning(first.take(nobody), "")).sum())
     return rows
