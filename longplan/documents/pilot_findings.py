@@ -8,7 +8,7 @@ import numpy as np
 
 from longplan.files.data.reading import PilotData
 from longplan.files.data.traits import OLDEST
-from longplan.files.data.visits import DAYS_IN, unit_named_in
+from longplan.files.data.visits import DAYS_IN
 from longplan.wording.numbers import count, in_words, number, percent
 from planner.remarks import Caution, warnings_among
 from planner.study.covariance import STRUCTURES
@@ -109,7 +109,7 @@ def _implausible(data: PilotData, estimates: Estimates, proposal: Proposal) -> I
             f"unit (--time-unit); "
             "or if it is not age, give --entry first-visit."
         )
-    elif timeline.guessed_age and unit_named_in([name]) and not named_age:
+    elif timeline.guessed_age and not named_age and name.lower() != "time" and not name.isdigit():
         yield (
             "Time was taken as age, since people start at different times, but its name does not "
             "say so. Confirm "

@@ -134,7 +134,10 @@ def _header_rows(head: list[Numbered], shape: Shape, start: int, above: bool) ->
 
     def is_words(row: Row) -> bool:
         cells = [row[j] for j in shape.figures if j < len(row)]
-        return any(map(is_word, cells)) and not any(map(is_figure, cells))
+        # Labels may be numbers too, as the times are, but then the first two columns of figures have words.
+        return any(map(is_word, cells)) and (
+            not any(map(is_figure, cells)) or sum(map(is_word, cells[:2])) == 2
+        )
 
     def completes(row: Row, header: Row) -> bool:
         """Whether a row names columns that the header leaves blank, as the times under a heading do."""

@@ -47,35 +47,67 @@ def marked_rows(columns: Sequence[Column], used: Bools) -> Iterator[str]:
             )
 
 
-def carried_forward(column: Column, person: Ints, time: Floats, outcome: Floats) -> Iterator[str]:
-    """A warning if people's values repeat exactly, more often than rounding explains. Arrays are (columns,
-    rows).
+def _excess_ties(values: Floats, earlier: Floats) -> tuple[Bools, float] | None:
+    """Which values equal their ``earlier`` one (NaN for none), and the ties to expect, if they are too many.
 
-    Of the pairs of values that are close, some share are equal: that is the chance of a tie between one visit
-    and the next, where those are close. It allows for any rounding, for favoured digits, and for a floor.
+    Of all the pairs of values that are close, some share are equal: that is the chance of a tie where a value
+    is close to its earlier one. It allows for any rounding, for favoured digits, and for a floor.
     """
+    steps = np.abs(values - earlier)
+    tied, moves = steps == 0, steps[steps > 0]
+    if tied.sum() < 3 or not moves.size:
+        return None
+    reach = np.median(moves) * (1 + 1e-9)
+    rest, starts = np.sort(values[~tied]), earlier[steps <= reach]
+
+    def within(distance: float) -> Ints:
+        others = np.searchsorted(rest, starts + distance, "right") - np.searchsorted(rest, starts - distance)
+        return others - 1
+
+    chance = min(float(np.mean(within(0) / np.maximum(within(reach), 1))) + 1 / len(rest), 1)
+    unlikely = (
+        tied.sum() > 2 * chance * len(starts) and bdtrc(tied.sum() - 1, len(starts), chance) < TIE_LEVEL
+    )
+    return (tied, chance * len(starts)) if unlikely else None
+
+
+def carried_forward(column: Column, person: Ints, time: Floats, outcome: Floats) -> Iterator[str]:
+    """A warning if people's last or first values repeat more than by chance. Arrays are (columns, rows)."""
     used = ~np.isnan(outcome)
     order = np.lexsort((time[used], person[used]))
     rows, values = np.nonzero(used)[1][order], outcome[used][order]
-    steps = np.where(np.diff(person[used][order]) == 0, np.abs(np.diff(values)), np.nan)
-    tied, moves = steps == 0, steps[steps > 0]
-    if tied.sum() < 3 or not moves.size:
-        return
-    reach = np.median(moves) * (1 + 1e-9)
-    rest = np.sort(values[np.append(True, ~tied)])
-    starts = values[:-1][steps <= reach]
+    later = np.diff(person[used][order], prepend=-1) == 0
+    for which, earlier in (
+        ("previous", np.roll(values, 1)),
+        ("first", values[~later][np.cumsum(~later) - 1]),
+    ):
+        if found := _excess_ties(values, np.where(later, earlier, np.nan)):
+            tied, expected = found
+            yield Caution(
+                f"{tied.sum():,} measurements equal the person's {which} one, where chance would give about "
+                f"{expected:,.0f}: see {column.where(np.unique(rows[tied]))}. Values that were "
+                f"carried forward are "
+                "not measurements. Remove them, or leave them out with --where or --missing."
+            )
+            return
 
-    def within(distance: float) -> Ints:
-        return (
-            np.searchsorted(rest, starts + distance, "right") - np.searchsorted(rest, starts - distance) - 1
-        )
 
-    chance = float(np.mean(within(0) / np.maximum(within(reach), 1))) + 1 / len(rest)
-    if tied.sum() > 2 * chance * len(starts) and bdtrc(tied.sum() - 1, len(starts), chance) < TIE_LEVEL:
+def series_again(column: Column, person: Ints, time: Floats) -> Iterator[str]:
+    """A warning where many ids have two runs of rows that overlap in time. Arrays are (rows,)."""
+    rows = np.flatnonzero(~np.isnan(time))
+    starts = np.flatnonzero(np.diff(person[rows], prepend=-1))
+    own = person[rows][starts]
+    first, last = (extreme.reduceat(time[rows], starts) for extreme in (np.minimum, np.maximum))
+    order = np.lexsort((first, own))
+    again = order[1:][(np.diff(own[order]) == 0) & (first[order][1:] < last[order][:-1])]
+    # Rows that are sorted by anything but the person make runs of one.
+    if len(rows) > 2.5 * len(starts) and len(again) > max(2, (1 - IN_ORDER) * len(np.unique(own))):
         yield Caution(
-            f"{tied.sum():,} measurements equal the person's previous one, where chance would give about "
-            f"{chance * len(starts):,.0f}: see {column.where(np.unique(rows[1:][tied]))}. Values that were "
-            "carried forward are not measurements. Remove them, or leave them out with --where or --missing."
+            f"Many ids have a second series of rows over the same period: "
+            f"{column.quoted(rows[starts[np.sort(again)]])}. "
+            "If the ids start again in each site, give --id both columns, as in site,id. For "
+            "several measures, keep "
+            "one with --where."
         )
 
 

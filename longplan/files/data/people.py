@@ -77,14 +77,12 @@ class People:
             )
         rest = [name for name in self.ids if not name.isdecimal()]
         plain = len(rest) <= (1 - USUAL) * len(self.ids)
-        odd = [
-            name for name in rest if not re.search(r"\d", name) or (plain and re.search(r"[^\W\d]{3}", name))
-        ]
+        odd = [name for name in rest if not re.search(r"\d", name) or (plain and re.search(r"[^\W\d]", name))]
         if 0 < len(odd) <= (1 - USUAL) * len(self.ids):
             yield Caution(
-                f"Unlike the other ids, {listed([shown(name) for name in odd])} may not be people. "
-                f"Delete any row "
-                "that is a summary or a test."
+                f"Some ids are unlike the others: {listed([shown(name) for name in odd])}. "
+                f"Correct any that is "
+                "mistyped, and delete any row that is a summary or a test."
             )
 
     def informative(self, column: Column, measured: Bools) -> Column:

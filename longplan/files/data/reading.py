@@ -74,6 +74,10 @@ def _doubts(rows: Rows, time: Floats, outcome: Floats, exposure: Floats) -> Iter
     yield from suspicions(rows.columns["outcome"], outcome, wild_values(outcome, person))
     marked = list(imposters.marked_rows(rows.marks, ~np.isnan(outcome).all(axis=0)))
     yield from marked or imposters.carried_forward(rows.columns["outcome"][0], person, time, outcome)
+    if len(outcome) == 1 and not marked:
+        yield from imposters.series_again(
+            rows.columns["id"][-1], person[0], np.where(np.isnan(outcome), np.nan, time)[0]
+        )
     yield from imposters.rows_of_means(rows.people, time, outcome, exposure)
 
 

@@ -36,9 +36,8 @@ class Times:
 
 
 def visits_option(labels: Sequence[str]) -> str:
-    return "--visits " + shown(
-        ",".join(f"{label[:20]}=TIME" for label in labels[:2]) + ",..." * (len(labels) > 2)
-    )
+    pairs = [shown(label).strip('"') + "=TIME" for label in labels[:2]]
+    return '--visits "' + ",".join(pairs + ["..."] * (len(labels) > 2)) + '"'
 
 
 def given_times(

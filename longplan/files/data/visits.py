@@ -25,6 +25,21 @@ _FORMS = [
         rf"(?<![a-z])(?P<letter>(?P<unit>[ymwd])) ?{_NUMBER}(?![a-z])",
     )
 ]
+_NUMBER_WORDS = [
+    "one",
+    "two",
+    "three",
+    "four",
+    "five",
+    "six",
+    "seven",
+    "eight",
+    "nine",
+    "ten",
+    "eleven",
+    "twelve",
+]
+_SPELLED = re.compile(rf"(?<![a-z])(?<!ty[ _-])(?:{'|'.join(_NUMBER_WORDS)})(?![a-z])")
 # REDCap ends an event's name, and its label, with the arm.
 _ARM = re.compile(r"_arm_\d+[a-z]?$| ?\(arm \d+.*\)$")
 _BASELINE = re.compile(r"(?<![a-z])(?:base[ _-]?line|base|bl|bsl)(?![a-z])")
@@ -71,6 +86,7 @@ def without_arm(label: str) -> str:
 
 
 def _span(label: str) -> Span | None:
+    label = _SPELLED.sub(lambda word: str(_NUMBER_WORDS.index(word[0]) + 1), label)
     for form in _FORMS:
         spans = []
         for found in form.finditer(label):

@@ -171,6 +171,7 @@ def test_a_survey_tools_columns_go_by_their_short_names(saved):
         ("id,group,Score,,,\n,,Baseline,Week 1,Week 2,Week 3", "Baseline:Week 3"),
         ("id,group,Score,,,\n,,Baseline,Week 1,Week 2,Week 3", "Score*"),
         ("id,group,Score,,,\n,,0,1,2,3", "3-6"),
+        ("id,group,y0,y1,y2,y3\nWho?,Which?,0,1,2,3", "y*"),
         (",,y,y,y,y\nid,group,Week 0,Week 1,Week 2,Week 3", "Week*"),
     ],
 )

@@ -49,6 +49,7 @@ def warning(table, **options):
         ],
         ["Baseline", "3-month follow-up", "6-month follow-up", "12-month follow-up"],
         ["Baseline", "Month 3 (Day 90)", "6 months post baseline", "Month 12/End of study"],
+        ["baseline", "three_months", "month_six", "one_year"],
         ["y", "y_3m", "y_6m", "y_1yr"],
         ["fev1_0", "fev1_3mo", "fev1_6mo", "fev1_12mo"],
         ["phq9_bl", "phq9_m3", "phq9_m6", "phq9_m12"],
@@ -180,7 +181,17 @@ def test_a_date_out_of_order_and_a_baseline_that_a_pattern_misses():
 
 def test_carried_values_are_noticed_with_no_column_to_say_so():
     carried = TABLE.y.mask((TABLE.id <= 6) & (TABLE.time > 3)).ffill()
-    assert "carried forward" in warning(TABLE.assign(y=carried))
+    assert "previous one" in warning(TABLE.assign(y=carried))
+    first = TABLE.y.mask((TABLE.id <= 9) & (TABLE.time == 12), TABLE.groupby("id").y.transform("first"))
+    assert "first one" in warning(TABLE.assign(y=first))
+
+
+def test_ids_that_start_again_in_a_column_that_is_not_used():
+    table = TABLE.assign(site=(TABLE.id - 1) // 20, id=(TABLE.id - 1) % 20, time=DATE)
+    assert "second series" in warning(table)
+    assert (
+        warning(table, id="site,id") == warning(TABLE.assign(time=DATE).sample(frac=1, random_state=0)) == ""
+    )
 
 
 @pytest.mark.parametrize(
