@@ -5,8 +5,6 @@ from typing import Annotated
 import typer
 
 import longplan as lp
-from longplan.api.simulation import simulating
-from longplan.api.simulation_result import SimulationResult
 from longplan.cli.common import (
     BAD_INPUT,
     INTERRUPTED,
@@ -66,6 +64,8 @@ def simulate(
 
     With no design.n, the number of participants is solved for first.
     """
+    from longplan.api.simulation import simulating
+
     planned = read_study(study, settings)
     check_csv(table, force, checkpoint=checkpoint)
     with simulating(
@@ -90,7 +90,7 @@ def simulate(
         raise typer.Exit(INTERRUPTED)
 
 
-def _write_table(result: SimulationResult, path: str, *, resumable: bool) -> None:
+def _write_table(result: "lp.SimulationResult", path: str, *, resumable: bool) -> None:
     """The answer is already out, so a failure goes to standard error even under --json."""
     if result.interrupted and resumable:
         # A partial table would stand in the way of the same command, which is what resumes the run.
