@@ -1,5 +1,6 @@
 """The design, drawn: some simulated people, and the covariance of their measurements."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from simulate.cohorts.sample_paths import Group
 # With more visits than this, a mark or a number for each would only be clutter.
 MOST_MARKED_VISITS = 13
 MOST_NUMBERED_VISITS = 8
-_GROUPS = (("Unexposed", style.UNEXPOSED), ("Exposed", style.EXPOSED))
 
 
 def _time_label(study: Study) -> str:
@@ -27,47 +27,68 @@ def _time_label(study: Study) -> str:
     return f"Age ({unit})" if study.entry.mean else f"Age minus mean entry age ({unit})"
 
 
-def _people(axes: Axes, group: Group) -> None:
-    followed = any(len(times) > 1 for times, _ in group.people)
-    for person, (times, outcomes) in enumerate(group.people):
-        marked = len(times) <= MOST_MARKED_VISITS
-        axes.plot(
-            times,
-            outcomes,
-            color=style.GREY,
-            alpha=0.75,
-            linewidth=0.6 if followed else 0,
-            marker="o" if marked else "",
-            markersize=2 if len(times) > 1 else 3,
-            label="One simulated person" if person == 0 else None,
-        )
+def states_the_reference(study: Study) -> bool:
+    """Whether the study says enough of the reference group's mean for it to be drawn."""
+    if study.required_repeats() or study.entry.staggered:
+        return bool(study.effect.given("unexposed_slope", "unexposed_change"))
+    return study.effect.baseline_mean is not None
 
 
-def paths_figure(study: Study, groups: tuple[Group, Group]) -> Figure:
-    """Each group's sample paths, with the planned means of both."""
-    figure, panels = style.new_figure(1, 2, sharex=True, sharey=True)
+def _group_names(study: Study) -> Sequence[str]:
+    labels, stated = study.labels, study.exposure
+    if stated.sd is not None:
+        return "the mean exposure", f"{number(stated.per)} above the mean"
+    return study.exposure_kind.group_names(labels) or (f"always {labels.unexposed}", f"always {labels.exposed}")
+
+
+def _look(place: int) -> dict[str, Any]:
+    """There can be twice as many groups as looks, so the second round has markers too."""
+    look = style.SERIES[place % len(style.SERIES)]
+    return look.line if place < len(style.SERIES) else look.joined_points
+
+
+def _means(axes: Axes, study: Study, groups: Sequence[Group], stated: bool) -> None:
+    names, less = _group_names(study), 0 if stated else groups[0].mean_outcomes
+    if not stated:
+        axes.axhline(0, **style.REFERENCE)
+    for place, group in list(enumerate(groups))[0 if stated else 1 :]:
+        label = style.wrapped(opening(names[group.number]) + ("" if stated else f" minus {names[0]}"), 34)
+        once = {"marker": "_", "markersize": 60} if np.ptp(group.mean_times) == 0 else {}
+        axes.plot(group.mean_times, group.mean_outcomes - less, label=label, **_look(place) | once)
     exposure = exposure_name(study.labels)
-    one_moment = study.required_repeats() == 0 and not study.entry.staggered
-    for axes, group, (name, _) in zip(panels, groups, _GROUPS, strict=True):
-        named = f"{name} ({exposure})" if exposure and name == "Exposed" else name
-        style.panel_title(axes, style.wrapped(named, 32))
-        _people(axes, group)
-        for other, (whose, look) in zip(groups, _GROUPS, strict=True):
-            line: dict[str, Any] = look.line | {"label": f"{whose} mean", "linewidth": 2, "zorder": 3}
-            if one_moment:
-                axes.axhline(other.mean_outcomes[0], **line)
-            else:
-                axes.plot(other.mean_times, other.mean_outcomes, **line)
+    title = ("Assumed means" if stated else "Assumed difference") + (f", by {exposure}" if exposure else "")
+    style.panel_title(axes, style.wrapped(title, 32))
+
+
+def _people(axes: Axes, study: Study, groups: Sequence[Group], stated: bool) -> None:
+    for place, group in enumerate(groups):
+        look = _look(place) if stated and study.exposure_kind.grouped else {"color": style.GREY}
+        for times, outcomes, deviations in group.people:
+            marker = "o" if len(times) <= MOST_MARKED_VISITS else ""
+            thin = {"alpha": 0.75, "linewidth": 0.6, "marker": marker, "markersize": 1.8}
+            axes.plot(times, outcomes if stated else deviations, **look | thin)
+    style.panel_title(axes, "Simulated participants")
+
+
+def paths_figure(study: Study, groups: Sequence[Group]) -> Figure:
+    """The assumed means, and simulated people. With no reference path, both are shown as differences."""
+    stated, outcome = states_the_reference(study), outcome_name(study.labels).removeprefix("the ")
+    figure, (left, right) = style.new_figure(1, 2, sharex=True)
+    _means(left, study, groups, stated)
+    _people(right, study, groups, stated)
+    labels = [f"Difference in {outcome}", f"{opening(outcome)}, less its mean"]
+    if stated:
+        from_start = "" if study.effect.baseline_mean is not None else ", less the baseline mean"
+        labels = [opening(outcome) + from_start] * 2
+    for axes, label in zip((left, right), labels, strict=True):
+        axes.set_ylabel(style.wrapped(label, 26))
         style.with_commas(axes.xaxis)
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 10]))
-        if one_moment:
-            axes.set_xticks([0], ["Baseline"])
-    outcome = outcome_name(study.labels).removeprefix("the ")
-    panels[0].set_ylabel(style.wrapped(opening(outcome), 32))
-    if not one_moment:
-        for axes in panels:
+        if study.required_repeats() or study.entry.staggered:
             axes.set_xlabel(style.wrapped(_time_label(study), 36))
-    style.legend_below(figure)
+        else:
+            axes.set_xticks([0], ["Baseline"])
+    style.legend_below(figure, 4 if stated else 3)
     return figure
 
 

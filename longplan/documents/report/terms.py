@@ -1,0 +1,240 @@
+"""A study in its own terms: phrases that the grant paragraph, the table of assumptions and the methods share.
+
+Those that take ``show`` write their numbers with it, so that one phrase serves both rounded and in full.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+from longplan.wording.names import name_of_test
+from longplan.wording.numbers import count, in_words, number, percent, true_minus
+from longplan.wording.units import duration, one_time_unit, outcome_name, the_group, time_units
+from planner.questions.plan import Plan
+from planner.study import mean_model as shapes
+from planner.study.study import Study
+
+Show = Callable[[float], str]
+
+# A longer list of visit times is given by its ends.
+MOST_LISTED = 15
+_FITS = {"reml": "restricted maximum likelihood", "ml": "maximum likelihood"}
+_CONTRASTS: dict[object, str] = {
+    "last": "{} at the last visit",
+    "change": "the change in {} from baseline to the last visit",
+    "mean": "{}, averaged over the visits,",
+}
+_SHARED_TERMS = {shapes.ENTRY_AGE: "age at entry", shapes.SLOPE: "{time}", shapes.AtVisit(0): "visit"}
+_EXPOSURE_TERMS = {
+    shapes.PERSON_MEAN: "each person's mean exposure",
+    shapes.LEVEL: "exposure",
+    shapes.BASELINE: "exposure at baseline",
+    shapes.ACCUMULATED: "accumulated exposure",
+    shapes.ENTRY_AGE: "exposure × age at entry",
+    shapes.SLOPE: "exposure × {time}",
+    shapes.AtVisit(0): "exposure at each visit",
+}
+
+
+def signed(value: float) -> str:
+    return true_minus(number(value))
+
+
+def share(fraction: float) -> str:
+    return f"{number(100 * abs(fraction), 3)}%"
+
+
+def span(values: Sequence[float], show: Show) -> str:
+    least, most = show(min(values)), show(max(values))
+    return least if least == most else f"{least} to {most}"
+
+
+def exposure_name(study: Study) -> str:
+    return study.labels.exposure or "exposure"
+
+
+def by_group(study: Study, of_reference: str, of_others: str) -> str:
+    """As in "10% of the unexposed and 30% of the exposed"."""
+    first, *others = study.exposure_kind.group_names(study.labels)
+    rest = the_group(others[0]) if len(others) == 1 else "the others"
+    return f"{of_reference} of {the_group(first)} and {of_others} of {rest}"
+
+
+def exposure(study: Study, show: Show) -> str:
+    """A clause on how an exposure that has no fixed groups is spread, and how it changes."""
+    stated, labels = study.exposure, study.labels
+    if stated.sd is None:
+        text = f"participants are {labels.exposed} at {share(study.design.prevalence)} of visits"
+        text += f" ({labels.exposure})" * (exposure_name(study) != "exposure")
+    else:
+        mean = f"a mean of {show(stated.mean)} and " if stated.mean else ""
+        text = f"{exposure_name(study)} has {mean}a standard deviation of {show(stated.sd)}"
+    if not study.exposure_kind.changing:
+        return text
+    apart = f"visits {duration(stated.lag, labels)} apart" if study.exposure_kind.memoryless else "any two visits"
+    return f"{text}, with a correlation of {show(stated.correlation)} between {apart}"
+
+
+def cluster_sizes(study: Study) -> str:
+    """As in "30 clusters of 40"."""
+    n, stated = study.required_n(), study.clusters
+    clusters = stated.number(n) if stated else 1
+    exact = n % clusters == 0 and not (stated and stated.size_cv)
+    return f"{count(clusters, 'cluster')} of {'' if exact else 'about '}{number(n / clusters, 2)}"
+
+
+def cluster_correlation(study: Study) -> float:
+    """The share of the variance at baseline that lies between clusters."""
+    level = study.cluster_variances[0]
+    return float(level / (level + study.resolved_covariance.sigma(study.design.visit_times(0))[0, 0]))
+
+
+def schedule(study: Study) -> str:
+    """A phrase to follow "measured"."""
+    repeats, labels = study.required_repeats(), study.labels
+    times = study.design.visit_times(repeats).tolist()
+    if repeats == 0:
+        return "once, at baseline"
+    if repeats == 1:
+        return f"at baseline and once more, {duration(times[1], labels)} later"
+    if all(math.isclose(time, visit * times[1]) for visit, time in enumerate(times)):
+        every = one_time_unit(labels) if times[1] == 1 else duration(float(f"{times[1]:.3g}"), labels)
+        return f"at baseline and every {every} for {duration(times[-1], labels)} ({repeats + 1} visits)"
+    if repeats <= MOST_LISTED:
+        return f"at baseline and after {in_words([number(time) for time in times[1:]])} {time_units(labels)}"
+    return f"at {repeats + 1} unequally spaced visits over {duration(times[-1], labels)}"
+
+
+def _shapes(study: Study, variable: int | None) -> list[shapes.Shape]:
+    return [shape for own, shape in study.mean_model(study.required_repeats()).columns if own == variable]
+
+
+def time_scale(study: Study) -> str:
+    if shapes.ENTRY_AGE in _shapes(study, None):
+        return "time since entry"
+    return "age" if study.entry.staggered else "time"
+
+
+def quantity(study: Study) -> str:
+    """What differs with exposure: a phrase to follow "a difference in"."""
+    outcome, contrast, own = outcome_name(study.labels), study.effect.contrast, _shapes(study, 0)
+    if study.hypothesis.diverging:
+        return f"the {'within-person ' * (shapes.ENTRY_AGE in own)}rate of change of {outcome}"
+    if study.hypothesis.takes_contrast:
+        weighted = "a weighted sum of {} over the visits"
+        return _CONTRASTS.get(contrast, weighted).format(outcome)
+    return f"{outcome}, within people," if shapes.PERSON_MEAN in own else outcome
+
+
+def _unit(study: Study) -> str:
+    return f" per {one_time_unit(study.labels)}" if study.hypothesis.diverging else ""
+
+
+def _relative(study: Study, show: Show, *, either_way: bool) -> str:
+    """The effect as a percentage, in parentheses, where the study gives the scale."""
+    coefficient, names = study.required_coefficient(), study.exposure_kind.group_names(study.labels)
+    relative = study.relative_effect(coefficient)
+    if not relative or study.hypothesis.takes_contrast:
+        return ""
+    size, slope = f"{show(100 * abs(relative))}%", study.mean_path(coefficient).time
+    reference = f" in {the_group(names[0])}" if names else ""
+    if not study.hypothesis.diverging:
+        return f" ({size} of the baseline mean{reference})"
+    if not slope:
+        over = duration(study.change_span or 0, study.labels)
+        return f" (over {over}, {size} of the baseline mean with exposure)"
+    if either_way or relative <= -1:
+        return f" ({size} of the rate{reference}{'' if either_way else ', and opposed to it'})"
+    return f" (a {size} {'faster' if relative > 0 else 'slower'} {'decline' if slope < 0 else 'rise'})"
+
+
+def estimand(study: Study) -> str:
+    """A phrase to follow "the difference"."""
+    return f"in {quantity(study)} {study.exposure_kind.comparison(study.labels)}"
+
+
+def effect(study: Study, show: Show, *, either_way: bool = False) -> str:
+    """As in "a difference of 0.2 in FEV1 between smokers and others"."""
+    kind, coefficient = study.exposure_kind, study.required_coefficient()
+    if kind.joint:
+        reference, *others = kind.group_names(study.labels)
+        each = [f"{show(size)} ({name})" for size, name in zip(study.effects(coefficient), others, strict=True)]
+        sizes = f"{in_words(each)}{_unit(study)}"
+        return f"differences of {sizes} in {quantity(study)} from {the_group(reference)}"
+    size = show(coefficient) + _unit(study) + " in either direction" * either_way
+    return f"a difference of {size} {estimand(study)}{_relative(study, show, either_way=either_way)}"
+
+
+def _margin(study: Study, show: Show) -> str:
+    margin, coefficient = study.effect.margin, study.required_coefficient()
+    beyond = " or less" if coefficient > margin else " or more"
+    name = "the non-inferiority margin" if (coefficient - margin) * margin < 0 else "the margin"
+    return (
+        f"rule out a difference of {show(margin)}{_unit(study)}{beyond} ({name}) {estimand(study)}, if the "
+        f"true difference is {show(coefficient)}"
+    )
+
+
+def interval(study: Study) -> str:
+    return f"{percent(1 - study.analysis.alpha, None)} confidence interval"
+
+
+def aim(plan: Plan, show: Show) -> str:
+    """What the study is to do: a phrase that begins "to"."""
+    study = plan.study
+    if study.analysis.width is not None:
+        width = f"{show(plan.interval_width)}{_unit(study)}"
+        return f"to estimate the difference {estimand(study)} with a {interval(study)} of expected width {width}"
+    if study.effect.margin:
+        return f"to {_margin(study, show)}"
+    # An effect that was solved for has no direction, unless the test gives it one.
+    either_way = plan.question == "effect" and study.analysis.sides == 2
+    return f"to detect {effect(study, show, either_way=either_way)}"
+
+
+def model(study: Study) -> str:
+    """The kind of model, as a noun with its article."""
+    if study.analysis.fit == "known":
+        return "a linear model with known covariance"
+    clustered = study.clusters is not None and study.analysis.fits_clusters
+    effects = {"cs": "random intercepts", "rs": "random intercepts and slopes"}.get(study.fitted_structure)
+    if study.required_repeats() == 0:
+        quadratic = study.entry.staggered and effects and "slopes" in effects
+        plain = "a linear regression" + " with a variance that is quadratic in age" * bool(quadratic)
+        return "a linear mixed model with random intercepts for clusters" if clustered else plain
+    if effects and clustered:
+        theirs = "intercepts and slopes" if study.cluster_variances[1] else "intercepts"
+        if effects.endswith(theirs):
+            return f"a linear mixed model with {effects} for people and for clusters"
+        return f"a linear mixed model with {effects} for people and random {theirs} for clusters"
+    if effects:
+        return f"a linear mixed model with {effects}" + ", ignoring clusters" * (study.clusters is not None)
+    if study.hypothesis.takes_contrast and study.fitted_family.description == "unstructured":
+        return "a mixed model for repeated measures (MMRM) with unstructured covariance"
+    return f"a linear model with {study.fitted_family.description} covariance"
+
+
+def model_in_full(study: Study) -> str:
+    timed = study.required_repeats() or study.entry.staggered
+    named = [_SHARED_TERMS.get(shape) for shape in _shapes(study, None) if timed]
+    named += [_EXPOSURE_TERMS.get(shape) for shape in _shapes(study, 0)]
+    listed = in_words([term.format(time=time_scale(study)) for term in named if term])
+    adjusted = ", with the same for each covariate" if study.covariates and study.covariates.count else ""
+    method = _FITS.get(study.analysis.fit, "generalised least squares")
+    return f"{model(study)}, fitted by {method}. Its terms are {listed}{adjusted}"
+
+
+def test(study: Study, *, in_full: bool = False) -> str:
+    """As in "a two-sided t test at the 5% level"."""
+    analysis, errors = study.analysis, study.analysis.standard_error
+    name = name_of_test(analysis)
+    if study.exposure_kind.joint:
+        name = f"joint {'Kenward–Roger ' * (analysis.test == 'kenward-roger')}{'F' if analysis.uses_t else 'χ²'} test"
+    details = {"robust": ["robust standard error"], "cr2": ["CR2 robust standard error"]}.get(errors, [])
+    if in_full and analysis.uses_t and analysis.test == "t" and errors != "robust" and study.required_repeats():
+        details.append("Satterthwaite degrees of freedom")
+    name += f" ({', '.join(details)})" if details else ""
+    text = f"a {name} at the {percent(analysis.alpha, None)} level"
+    if in_full and analysis.sides == 1:
+        side = "below" if study.required_coefficient() < study.effect.margin else "above"
+        text += f", for a difference {side} {signed(study.effect.margin)}"
+    return text
