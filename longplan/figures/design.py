@@ -34,13 +34,6 @@ def states_the_reference(study: Study) -> bool:
     return study.effect.baseline_mean is not None
 
 
-def _group_names(study: Study) -> Sequence[str]:
-    labels, stated = study.labels, study.exposure
-    if stated.sd is not None:
-        return "the mean exposure", f"{number(stated.per)} above the mean"
-    return study.exposure_kind.group_names(labels) or (f"always {labels.unexposed}", f"always {labels.exposed}")
-
-
 def _look(place: int) -> dict[str, Any]:
     """There can be twice as many groups as looks, so the second round has markers too."""
     look = style.SERIES[place % len(style.SERIES)]
@@ -48,7 +41,7 @@ def _look(place: int) -> dict[str, Any]:
 
 
 def _means(axes: Axes, study: Study, groups: Sequence[Group], stated: bool) -> None:
-    names, less = _group_names(study), 0 if stated else groups[0].mean_outcomes
+    names, less = study.exposure_kind.level_names(study.labels), 0 if stated else groups[0].mean_outcomes
     if not stated:
         axes.axhline(0, **style.REFERENCE)
     for place, group in list(enumerate(groups))[0 if stated else 1 :]:

@@ -29,7 +29,7 @@ def _exposure(study: Study) -> str:
     kind, stated = study.exposure_kind, study.exposure
     if not kind.grouped:
         text = terms.exposure(study, signed)
-        if stated.sd is not None and kind.form is not None:
+        if stated.distribution != "normal" and kind.form is not None:
             text += f"; its distribution is {_form(kind.form)}"
         return text + ("; it does not respond to the outcome" if kind.changing else "")
     whole = study.clusters if study.clusters and study.clusters.exposed_whole else None

@@ -11,6 +11,7 @@ from longplan.wording.numbers import count, in_words, number, percent, true_minu
 from longplan.wording.units import duration, one_time_unit, outcome_name, the_group, time_units
 from planner.questions.plan import Plan
 from planner.study import mean_model as shapes
+from planner.study.covariance import CompoundSymmetry, CovarianceMatrix, RandomSlopes
 from planner.study.study import Study
 
 Show = Callable[[float], str]
@@ -18,11 +19,7 @@ Show = Callable[[float], str]
 # A longer list of visit times is given by its ends.
 MOST_LISTED = 15
 _FITS = {"reml": "restricted maximum likelihood", "ml": "maximum likelihood"}
-_CONTRASTS: dict[object, str] = {
-    "last": "{} at the last visit",
-    "change": "the change in {} from baseline to the last visit",
-    "mean": "{}, averaged over the visits,",
-}
+_RANDOM_EFFECTS = {CompoundSymmetry: "intercepts", RandomSlopes: "intercepts and slopes"}
 _SHARED_TERMS = {shapes.ENTRY_AGE: "age at entry", shapes.SLOPE: "{time}", shapes.AtVisit(0): "visit"}
 _EXPOSURE_TERMS = {
     shapes.PERSON_MEAN: "each person's mean exposure",
@@ -62,12 +59,7 @@ def by_group(study: Study, of_reference: str, of_others: str) -> str:
 def exposure(study: Study, show: Show) -> str:
     """A clause on how an exposure that has no fixed groups is spread, and how it changes."""
     stated, labels = study.exposure, study.labels
-    if stated.sd is None:
-        text = f"participants are {labels.exposed} at {share(study.design.prevalence)} of visits"
-        text += f" ({labels.exposure})" * (exposure_name(study) != "exposure")
-    else:
-        mean = f"a mean of {show(stated.mean)} and " if stated.mean else ""
-        text = f"{exposure_name(study)} has {mean}a standard deviation of {show(stated.sd)}"
+    text = study.exposure_kind.spread(labels, show)
     if not study.exposure_kind.changing:
         return text
     apart = f"visits {duration(stated.lag, labels)} apart" if study.exposure_kind.memoryless else "any two visits"
@@ -115,14 +107,7 @@ def time_scale(study: Study) -> str:
 
 
 def quantity(study: Study) -> str:
-    """What differs with exposure: a phrase to follow "a difference in"."""
-    outcome, contrast, own = outcome_name(study.labels), study.effect.contrast, _shapes(study, 0)
-    if study.hypothesis.diverging:
-        return f"the {'within-person ' * (shapes.ENTRY_AGE in own)}rate of change of {outcome}"
-    if study.hypothesis.takes_contrast:
-        weighted = "a weighted sum of {} over the visits"
-        return _CONTRASTS.get(contrast, weighted).format(outcome)
-    return f"{outcome}, within people," if shapes.PERSON_MEAN in own else outcome
+    return study.hypothesis.quantity(outcome_name(study.labels))
 
 
 def _unit(study: Study) -> str:
@@ -196,21 +181,20 @@ def model(study: Study) -> str:
     if study.analysis.fit == "known":
         return "a linear model with known covariance"
     clustered = study.clusters is not None and study.analysis.fits_clusters
-    effects = {"cs": "random intercepts", "rs": "random intercepts and slopes"}.get(study.fitted_structure)
+    effects = _RANDOM_EFFECTS.get(study.fitted_family)
     if study.required_repeats() == 0:
-        quadratic = study.entry.staggered and effects and "slopes" in effects
-        plain = "a linear regression" + " with a variance that is quadratic in age" * bool(quadratic)
+        quadratic = study.entry.staggered and study.fitted_family is RandomSlopes
+        plain = "a linear regression" + " with a variance that is quadratic in age" * quadratic
         return "a linear mixed model with random intercepts for clusters" if clustered else plain
-    if effects and clustered:
-        theirs = "intercepts and slopes" if study.cluster_variances[1] else "intercepts"
-        if effects.endswith(theirs):
-            return f"a linear mixed model with {effects} for people and for clusters"
-        return f"a linear mixed model with {effects} for people and random {theirs} for clusters"
-    if effects:
-        return f"a linear mixed model with {effects}" + ", ignoring clusters" * (study.clusters is not None)
-    if study.hypothesis.takes_contrast and study.fitted_family.description == "unstructured":
-        return "a mixed model for repeated measures (MMRM) with unstructured covariance"
-    return f"a linear model with {study.fitted_family.description} covariance"
+    if effects is None:
+        repeated = study.hypothesis.takes_contrast and study.fitted_family is CovarianceMatrix
+        kind = "a mixed model for repeated measures (MMRM)" if repeated else "a linear model"
+        return f"{kind} with {study.fitted_family.description} covariance"
+    text = f"a linear mixed model with random {effects}"
+    if not clustered:
+        return text + " that ignores the clusters" * (study.clusters is not None)
+    theirs = _RANDOM_EFFECTS[RandomSlopes if study.cluster_variances[1] else CompoundSymmetry]
+    return f"{text} for people and {'' if theirs == effects else f'random {theirs} '}for clusters"
 
 
 def model_in_full(study: Study) -> str:
@@ -226,9 +210,7 @@ def model_in_full(study: Study) -> str:
 def test(study: Study, *, in_full: bool = False) -> str:
     """As in "a two-sided t test at the 5% level"."""
     analysis, errors = study.analysis, study.analysis.standard_error
-    name = name_of_test(analysis)
-    if study.exposure_kind.joint:
-        name = f"joint {'Kenward–Roger ' * (analysis.test == 'kenward-roger')}{'F' if analysis.uses_t else 'χ²'} test"
+    name = name_of_test(analysis, joint=study.exposure_kind.joint)
     details = {"robust": ["robust standard error"], "cr2": ["CR2 robust standard error"]}.get(errors, [])
     if in_full and analysis.uses_t and analysis.test == "t" and errors != "robust" and study.required_repeats():
         details.append("Satterthwaite degrees of freedom")
