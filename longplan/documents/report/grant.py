@@ -2,156 +2,135 @@
 
 from collections.abc import Iterator
 
-from longplan.documents.plans import power_text
-from longplan.documents.report import assumptions
+import numpy as np
+
+from longplan.documents.report import assumptions, outcome, terms
 from longplan.documents.report.findings import Findings
-from longplan.version import __version__
-from longplan.wording.numbers import count, in_words, money, number, percent
-from longplan.wording.units import opening, outcome_name
-from planner.questions.notes import NOTABLE_GAP
+from longplan.wording.names import PAPER
+from longplan.wording.numbers import count, in_words, money, percent, rounded
+from longplan.wording.units import duration, opening, outcome_name
+from planner.questions.matching import Spread
 from planner.questions.plan import Plan
-from planner.questions.sizing import meets_target
-from simulate.experiments.simulated_plan import SimulatedPlan
-
-_SOURCE = "Basagaña and Spiegelman, The Design of Observational Longitudinal Studies"
-_FINITE = (
-    "a finite-sample calculation that averages the test's power over the cohorts that could be recruited"
-)
+from planner.study.study import Study
 
 
-def falls_short(findings: Findings) -> bool:
-    """Whether the design misses its target: by the simulation where that contradicts the prediction."""
-    plan = findings.plan
-    if result := findings.refutation:
-        return result.power.high < plan.asked.analysis.power
-    return not meets_target(plan.asked, plan.power)
+def _whole(share: float) -> str:
+    return percent(share, 0) if 0.1 <= share < 0.99 else f"{terms.share(share)}"
 
 
-def over_budget(plan: Plan) -> float | None:
-    """The budget, if the design costs more than that."""
-    budget = plan.asked.cost.budget if plan.asked.cost else None
-    return budget if budget and plan.cost and plan.cost > budget * (1 + 1e-9) else None
+def _exposure(study: Study) -> str:
+    kind, labels, clusters = study.exposure_kind, study.labels, study.clusters
+    if not kind.grouped:
+        whole = ", between clusters" if clusters and clusters.exposed_whole else ""
+        return f"We expect that {terms.exposure(study, rounded)}{whole}."
+    who = "Clusters" if clusters and clusters.exposed_whole else "Participants"
+    fixed = study.design.allocation == "fixed"
+    groups = zip(kind.group_names(labels), kind.group_shares, strict=True)
+    *first, last = (
+        f"{name} ({'' if place or fixed else 'an expected '}{_whole(share)})"
+        for place, (name, share) in enumerate(groups)
+    )
+    by = "" if terms.exposure_name(study) == "exposure" else f" by {labels.exposure}"
+    return f"{who} will be {'recruited' if fixed else 'classed'}{by} as {', '.join(first)} or {last}."
 
 
-def detected(plan: Plan) -> str:
-    """The effect in words. One that was solved for has no direction, unless the test gives it one."""
-    either_way = plan.question == "effect" and plan.asked.analysis.sides == 2
-    return assumptions.effect_size(plan.study, either_way=either_way)
+def _analysis(study: Study) -> str:
+    details = [f"{terms.time_scale(study)} as the time scale"] * study.entry.staggered
+    if (covariates := study.covariates) and covariates.count:
+        details.append(f"adjustment for {count(covariates.count, 'covariate')}")
+    further = f", with {in_words(details)}," if details else ""
+    test = "" if study.analysis.width else f" and use {terms.test(study)}"
+    return f"We will fit {terms.model(study)}{further}{test}".rstrip(",") + "."
+
+
+def _dropout(study: Study) -> str:
+    if not study.dropout.happens:
+        return "no dropout"
+    repeats = study.required_repeats()
+    lost = [_whole(1 - share) for share in study.retention(repeats)[:, -1]]
+    if len(set(lost)) > 1:
+        return f"loss of {terms.by_group(study, *lost[:2])} by the last visit"
+    return f"{lost[0]} dropout by the last visit"
+
+
+def _assumed(study: Study) -> str:
+    spread, covariates = Spread.of(study), study.covariates
+    adjusted = bool(covariates and covariates.count)
+    sd = f"{'residual ' * adjusted}standard deviation of {rounded(float(f'{spread.sd[0]:.2g}'))}"
+    items = [f"a {sd}" + " at baseline" * bool(np.ptp(spread.sd) > 0.05 * spread.sd[0])]
+    if study.required_repeats():
+        between = terms.span(spread.pairs.tolist(), _correlation)
+        items.append(f"{'correlations' if ' ' in between else 'a correlation'} of {between} between visits")
+    if study.clusters:
+        items.append(f"an intracluster correlation of {rounded(terms.cluster_correlation(study))}")
+    if study.entry.range:
+        items.append(f"entry at ages {terms.span(study.entry.range, rounded)}")
+    elif study.entry.staggered:
+        items.append(f"a standard deviation of {duration(float(f'{study.entry.sd:.2g}'), study.labels)} in entry age")
+    if covariates and adjusted:
+        items.append(f"covariates that explain {_whole(covariates.exposure_r2)} of the exposure's variance")
+    items += ["no confounding"] * (not adjusted) + [_dropout(study)] * bool(study.required_repeats())
+    source = (study.labels.source or "").strip().rstrip(".")
+    return f"We assume {in_words(items)} (Table 1{f'; source: {source}' if source else ''})."
+
+
+def _correlation(value: float) -> str:
+    """Two decimals, or as many as it takes to tell it from 1."""
+    return terms.signed(round(value, 2) if value < 0.995 else value)
 
 
 def _method(plan: Plan) -> str:
-    if plan.method == "finite":
-        return _FINITE
-    changes = ["extended to dropout"] if plan.asked.dropout.happens and plan.repeats else []
-    changes += ["with Lachin's N − 1 in place of N"] if plan.method == "lachin" else []
-    return ", ".join([f"the large-sample Wald formula ({_SOURCE})", *changes])
+    how = {"lachin": ", with Lachin's correction", "finite": ", allowing for the sample's size"}
+    return f"Calculations build on {PAPER}{how.get(plan.method, '')}."
 
 
-def _design(plan: Plan) -> Iterator[str]:
-    study = plan.study
-    yield f"We will enrol {count(plan.n, 'participant')} {assumptions.groups(study)}."
-    yield f"{opening(outcome_name(study.labels))} will be measured {assumptions.schedule(study)}."
-    yield f"The effect of interest is {assumptions.estimand(study)}."
-    yield f"It will be {assumptions.analysis(study)}."
-
-
-def _prediction(findings: Findings) -> Iterator[str]:
-    plan, result = findings.plan, findings.simulation
-    study, confirmed = plan.study, result is not None and result.verdict == "confirmed"
-    yield (
-        "Under these assumptions, and with normally distributed errors, the study "
-        f"{'has' if confirmed else 'is predicted to have'} {power_text(plan.power)} power to detect a "
-        f"difference of {detected(plan)}, by {_method(plan)}."
-    )
-    unlike = []
-    if study.fitted_structure != study.covariance.structure:
-        unlike.append("fits the true covariance")
-    if study.analysis.standard_error == "robust":
-        unlike.append("uses the model-based standard error")
-    if unlike:
-        yield f"Unlike the planned analysis, that calculation {in_words(unlike)}."
-    # Where the simulation settles nothing, the better prediction is all the warning that the reader gets.
-    settled = result is not None and result.verdict != "inconclusive"
-    if not settled and plan.power - plan.predicted.finite > NOTABLE_GAP:
-        yield f"Allowing for the size of the sample lowers this to {power_text(plan.predicted.finite)}."
+def _sensitivity(findings: Findings) -> Iterator[str]:
+    """The effect a quarter smaller, and whichever other assumption can do most harm."""
+    plan, varied = findings.plan, [case for case in findings.cases if not case.planned]
+    of_effect = [case for case in varied if case.assumption == "Effect"]
+    others = [case for case in varied if case not in of_effect]
+    if plan.asked.analysis.width is not None:
+        if others:
+            worst = max(others, key=lambda case: case.width)
+            yield f"The least favourable other {_noun(worst.assumption)} that we tried would widen the interval to {rounded(worst.width)}."
+        return
+    clauses = []
+    if smaller := [case for case in of_effect if case.power < plan.power]:
+        nearest = max(smaller, key=lambda case: case.power)
+        clauses.append(f"{outcome.power(nearest.power)} with {_nearer(plan, nearest)}")
+    if others:
+        worst = min(others, key=lambda case: case.power)
+        clauses.append(f"{outcome.power(worst.power)} with the least favourable {_noun(worst.assumption)} tried")
+    if clauses:
+        yield f"Predicted power would be {', and '.join(clauses)}."
 
 
 def _cost(plan: Plan) -> Iterator[str]:
     cost = plan.asked.cost
     if cost is None or plan.cost is None:
         return
-    chosen = len(plan.candidates) > 1
-    later = (
-        f" and {number(cost.first_visit / cost.ratio)} for each later one" if plan.repeats or chosen else ""
-    )
-    text = (
-        f"At a cost of {number(cost.first_visit)} for a first visit{later}, the "
-        f"{'expected ' if plan.asked.dropout.happens else ''}total is {money(plan.cost)}"
-    )
-    if chosen:
-        among = f"of the designs with up to {count(plan.asked.design.max_repeats, 'follow-up visit')}, this"
-        if cost.budget is None:
-            text += f"; {among} is the cheapest predicted to reach the target power"
-        else:
-            text += f"; {among} has the most predicted power within a budget of {money(cost.budget)}"
-    elif cost.budget is not None:
-        against = "exceeds" if over_budget(plan) else "is within"
-        text += f", which {against} the budget of {money(cost.budget)}"
+    text = f"The {'expected ' * plan.asked.dropout.happens}cost is {money(float(f'{plan.cost:.3g}'))}"
+    if budget := assumptions.over_budget(plan):
+        text = f"The cost of {money(plan.cost)} exceeds the budget of {money(budget)}"
+    elif len(plan.candidates) > 1:
+        best = f"most powerful within a budget of {money(cost.budget)}" if cost.budget else "cheapest"
+        text += f", and of the designs compared this is the {best}"
     yield f"{text}."
 
 
-def _judgement(result: SimulatedPlan) -> str:
-    band, power = assumptions.tolerance(result.study), result.power
-    side = "above" if power.low > result.plan.power else "below" if power.high < result.plan.power else ""
-    unsure = f"The simulation neither confirms nor refutes the calculation to within {band}"
-    return {
-        "confirmed": f"The simulation confirms the calculation to within {band}.",
-        "overstated": "The calculation therefore overstates the power, and we rely on the simulation.",
-        "understated": "The calculation therefore understates the power.",
-        "inconclusive": f"{unsure}, though its interval lies {side} it." if side else f"{unsure}.",
-    }[result.verdict]
-
-
-def _simulation(result: SimulatedPlan) -> Iterator[str]:
-    power, size = result.power, result.size
-    cohorts = count(result.replicates, "simulated cohort")
-    cohorts += f" analysed as planned (longplan {__version__}, seed {result.seed})"
-    if result.failed == result.replicates:
-        yield f"In {cohorts}, every fit failed, so the calculation has not been checked."
-        return
-    yield (
-        f"In {cohorts}, power was {percent(power.estimate)} (95% Monte Carlo interval {percent(power.low)} "
-        f"to {percent(power.high)}) and the type I error was {percent(size.estimate)} "
-        f"({percent(size.low)} to {percent(size.high)})."
-    )
-    if departures := list(assumptions.departures(result.study)):
-        yield f"Unlike the calculation, the simulation included {in_words(departures)}."
-    if result.failed:
-        yield f"These figures leave out {count(result.failed, 'fit')} that failed."
-    yield _judgement(result)
-    if result.size_inflated:
-        level = percent(result.study.analysis.alpha, None)
-        yield f"The type I error is clearly above the nominal {level}, so the test does not keep its level."
-    if result.cross_check.agrees is False:
-        yield "A second program disagreed with some of the fits, so the simulated figures are in doubt."
-
-
-def _shortfall(findings: Findings) -> str:
-    plan = findings.plan
-    text = f"The design falls short of the target of {percent(plan.asked.analysis.power, None)} power"
-    if result := findings.refutation:
-        needed, remedy = result.n_needed, result.assessment.remedy
-        basis = ", by extrapolation from the simulation" if remedy and remedy.source != "finite" else ""
-    else:
-        needed, basis = next((case.n for case in findings.cases if case.planned), None), ""
-    return f"{text}, which would take about {count(needed)} participants{basis}." if needed else f"{text}."
-
-
 def grant_paragraph(findings: Findings) -> str:
-    """The design, the analysis, every assumption, the predicted power and what the simulation found."""
-    plan, result = findings.plan, findings.simulation
-    sentences = [*_design(plan), *assumptions.data_model(plan.study), *_prediction(findings)]
-    sentences += _simulation(result) if result else ["The calculation has not been checked by simulation."]
-    if falls_short(findings):
-        sentences.append(_shortfall(findings))
-    return " ".join([*sentences, *_cost(plan)])
+    """N, the power and the effect; the design and analysis; the assumptions; and how far they were checked."""
+    plan, study = findings.plan, findings.plan.study
+    sentences = [
+        outcome.lead(findings),
+        _exposure(study),
+        f"{opening(outcome_name(study.labels))} will be measured {terms.schedule(study)}.",
+        _analysis(study),
+        _assumed(study),
+        _method(plan),
+        *_sensitivity(findings),
+        *_cost(plan),
+        *outcome.simulation(findings),
+        *outcome.caveats(findings),
+    ]
+    return " ".join(sentences)
