@@ -46,7 +46,8 @@ def report(
         return
     title, *rest = result.blocks()
     answer = takewhile(lambda block: isinstance(block, Callout), rest)
-    blocks = [title, *answer, Paragraph(f"The report is in {output}")]
+    finding = [Paragraph(result.simulation.finding)] if result.simulation else []
+    blocks = [title, *answer, *finding, Paragraph(f"The report is in {output}")]
     if planned.labels.time_unit == lp.Labels().time_unit and result.plan.repeats:
         advice = 'It speaks of "time units". To name them, set time_unit under [labels], as in "years".'
         blocks.append(Paragraph(advice))

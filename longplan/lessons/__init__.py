@@ -39,6 +39,11 @@ TOPICS = (
         "Two simulations of one study give two answers. How many replicates are enough?",
     ),
     Topic(
+        "smoothed-power",
+        "Smoothed power",
+        "A count needs 24,600 cohorts to fix a power of 80% to half a point. How can a thousand do it?",
+    ),
+    Topic(
         "more-visits",
         "Why more visits stop helping",
         "Can you make up for too few people by measuring each of them more often?",

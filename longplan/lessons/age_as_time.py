@@ -18,9 +18,9 @@ from longplan.figures.style import (
     with_commas,
 )
 from longplan.lessons.lab import Case, Lab
-from longplan.lessons.lesson import Column, Lesson, plot_measures, with_error
+from longplan.lessons.lesson import Column, Lesson, plot_measures, size_of, with_error
 from longplan.wording.numbers import count, fixed, number, percent
-from simulate.judging.measures import Measure, measure
+from simulate.judging.measures import Measure
 
 EFFECT, YEARS, MEAN_AGE = -0.01, 4, 50
 _SHORT = {"design.follow_up": YEARS, "design.repeats": 2, "design.n": 700, "entry.mean": MEAN_AGE}
@@ -82,7 +82,7 @@ def build(lab: Lab) -> Lesson:
         for _, changes, _ in ANALYSES.values()
         for effect in COHORT_EFFECTS
     ]
-    results = (measure(run).size for run in lab.runs(cases))
+    results = (size_of(run) for run in lab.runs(cases))
     sizes = {name: [next(results) for _ in COHORT_EFFECTS] for name in ANALYSES}
     share, n, shown = _between_share(), CASE.study.required_n(), COHORT_EFFECTS[2]
     by_age, within = (sample_size(case.study).n for case in (CASE, CASE.but(WITHIN)))

@@ -20,12 +20,18 @@ from simulate.running.runner import Run
 
 
 def power_of(run: Run) -> Measure:
-    return measure(run).power
+    """Smoothed where that is valid, and counted otherwise."""
+    return measure(run).best_power
+
+
+def size_of(run: Run) -> Measure:
+    return measure(run).best_size
 
 
 def with_error(share: Measure) -> str:
     """A simulated share and its Monte Carlo standard error, in points."""
-    return f"{percent(share.estimate)} ± {fixed(100 * share.mcse, 1)}"
+    decimals = 2 if share.mcse < 0.001 else 1
+    return f"{percent(share.estimate, decimals)} ± {fixed(100 * share.mcse, decimals)}"
 
 
 def points(difference: float) -> str:

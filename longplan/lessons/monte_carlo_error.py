@@ -82,7 +82,7 @@ def build(lab: Lab) -> Lesson:
     margins = {length: points(float(Z_95 * power_mcse(truth, length))) for length in (100, 1_000, 10_000)}
     return Lesson(
         setting=[
-            "Simulated power is a proportion: of R virtual studies, the share that found the effect. Like "
+            "Counted power is a proportion: of R virtual studies, the share that found the effect. Like "
             "any proportion it has a standard error, √(power × (1 − power)/R). This Monte Carlo error "
             "belongs to the simulation, and says nothing about the study.",
             f"The true power of one small study, of {SMALL.study.design.n} people, can be calculated: it is "
@@ -112,9 +112,9 @@ def build(lab: Lab) -> Lesson:
         answer=f"Decide what error you can bear. At this power, the 95% margin is {margins[100]} with 100 "
         f"replicates, {margins[1_000]} with 1,000 and {margins[10_000]} with 10,000. Report the replicates, "
         "the seed and the interval, and never try seeds until you like the answer. More replicates will not "
-        "mend a wrong assumption about the study.",
+        "mend a wrong assumption about the study. The lesson on smoothed power shows how to need fewer.",
         to_try="These are the lowest and the highest run on the right of the figure. Run them, and then "
-        f"again with 10000 in place of {SHORT}. How far apart are they now?",
+        f"again with 10000 in place of {SHORT}. How far apart are the counted powers now?",
         commands=[
             SMALL.command("simulate", f"--replicates {SHORT}", f"--seed {run.seed}")
             for run in (in_order[0], in_order[-1])

@@ -19,10 +19,10 @@ from longplan.figures.style import (
     panel_title,
 )
 from longplan.lessons.lab import Case, Lab
-from longplan.lessons.lesson import Column, Lesson, plot_measures, with_error
+from longplan.lessons.lesson import Column, Lesson, plot_measures, power_of, with_error
 from longplan.wording.numbers import count, percent
 from planner.prediction.ceiling import limiting_variance
-from simulate.judging.measures import Measure, measure
+from simulate.judging.measures import Measure
 
 SIMULATED_REPEATS = (1, 6, 18, 36)
 REPEATS = range(1, SIMULATED_REPEATS[-1] + 1)
@@ -84,7 +84,7 @@ def _figure(level: Sequence[Measure], slope: Sequence[Measure]) -> Figure:
 
 def build(lab: Lab) -> Lesson:
     cells = [(question, repeats) for question in (LEVEL, SLOPE) for repeats in SIMULATED_REPEATS]
-    simulated = [measure(run).power for run in lab.runs([question.at(r) for question, r in cells])]
+    simulated = [power_of(run) for run in lab.runs([question.at(r) for question, r in cells])]
     most, target = SIMULATED_REPEATS[-1], percent(SLOPE.case.study.analysis.power, None)
     return Lesson(
         setting=[

@@ -18,11 +18,11 @@ from longplan.figures.style import (
     with_commas,
 )
 from longplan.lessons.lab import BALANCED, FIXED, KNOWN, SMALL, Case, Lab, same_wald_power
-from longplan.lessons.lesson import Column, Lesson, plot_measures, points, with_error
+from longplan.lessons.lesson import Column, Lesson, plot_measures, points, power_of, with_error
 from longplan.wording.numbers import count, number, percent
 from planner.questions.given_exposed import given_exposed
 from planner.study.settings import METHODS
-from simulate.judging.measures import Measure, measure
+from simulate.judging.measures import Measure
 
 SIZES = (20, 50, 200)
 STEPS = {
@@ -87,7 +87,7 @@ def _closed(steps: dict[str, float]) -> float:
 
 def build(lab: Lab) -> Lesson:
     cases = [same_wald_power(SMALL, n) for n in SIZES]
-    simulated = [measure(run).power for run in lab.runs(cases)]
+    simulated = [power_of(run) for run in lab.runs(cases)]
     steps = [_steps(case) for case in cases]
     small, design = steps[0], SMALL.study.design
     needed = [sample_size(SMALL.but({"analysis.method": method}).study).n for method in METHODS]

@@ -116,8 +116,8 @@ def build(lab: Lab) -> Lesson:
                 "coefficient": plan.coefficient,
                 "wald": plan.predicted.wald,
                 "finite": plan.predicted.finite,
-                "power": measures.power,
-                "size": measures.size,
+                "power": measures.best_power,
+                "size": measures.best_size,
             }
             for plan, measures in zip(plans, map(measure, bottom), strict=True)
         ],

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from longplan.api.planning import sample_size
 from longplan.figures.style import REFERENCE, SERIES, as_percent, legend_below, new_figure
 from longplan.lessons.lab import Case, Lab
-from longplan.lessons.lesson import Column, Lesson, plot_measures, with_error
+from longplan.lessons.lesson import Column, Lesson, plot_measures, size_of, with_error
 from longplan.wording.numbers import count, number, percent
 from planner.questions.baseline_adjustment import ignored_slopes_error_ratio, ignored_slopes_size
-from simulate.judging.measures import Measure, measure
+from simulate.judging.measures import Measure
 
 CASE = Case("lung-function", {"design.n": 300, "entry.sd": 0})
 EXAMPLE_RELIABILITY = 0.36
@@ -48,7 +48,7 @@ def build(lab: Lab) -> Lesson:
         for _, changes, _ in ANALYSES.values()
         for reliability in RELIABILITIES
     ]
-    results = (measure(run).size for run in lab.runs(cases))
+    results = (size_of(run) for run in lab.runs(cases))
     sizes = {name: [next(results) for _ in RELIABILITIES] for name in ANALYSES}
     example = RELIABILITIES.index(EXAMPLE_RELIABILITY)
     shortfall = 1 - ignored_slopes_error_ratio(EXAMPLE_RELIABILITY, CASE.study.required_repeats())

@@ -36,7 +36,7 @@ def _figure(cohorts: GivenExposed, simulated: Mapping[int, Measure], mean: float
 
 
 def _interval(share: Measure | None) -> str:
-    """With so few cohorts in a row, a standard error would mislead: it is 0 when they all reject."""
+    """With so few cohorts in a row, a standard error would mislead."""
     return MISSING if share is None else f"{percent(share.low)} to {percent(share.high)}"
 
 

@@ -40,7 +40,7 @@ def _size(test: str, n: int) -> float:
 def _figure(simulated: Mapping[str, Sequence[Measures]], wald: float) -> Figure:
     figure, (left, right) = new_figure(1, 2, height=3.3, sharex=True)
     for aside, (test, look) in zip((0.97, 1.03), LOOKS.items(), strict=True):
-        for axes, calculated, name in ((left, _size, "size"), (right, _power, "power")):
+        for axes, calculated, name in ((left, _size, "best_size"), (right, _power, "best_power")):
             curve = [calculated(test, n) for n in CURVE_SIZES]
             axes.plot(CURVE_SIZES, curve, label=f"{test} test, calculated", **look.line)
             shares = [getattr(measures, name) for measures in simulated[test]]
@@ -93,7 +93,13 @@ def build(lab: Lab) -> Lesson:
             "t_power": Column("Power, t, simulated", with_error),
         },
         rows=[
-            {"n": n, "z_size": z.size, "t_size": t.size, "z_power": z.power, "t_power": t.power}
+            {
+                "n": n,
+                "z_size": z.best_size,
+                "t_size": t.best_size,
+                "z_power": z.best_power,
+                "t_power": t.best_power,
+            }
             for n, z, t in zip(SIZES, simulated["z"], simulated["t"], strict=True)
         ],
         answer="The z test buys its extra power with false positives. Compare power only between tests that "

@@ -63,7 +63,8 @@ def _clusters(study: Study) -> str:
     level, slope = study.cluster_variances
     sizes = f", with a coefficient of variation in size of {number(stated.size_cv)}" if stated.size_cv else ""
     return (
-        f"{terms.cluster_sizes(study)}{sizes}, exposed {'whole' if stated.exposed_whole else 'person by person'}. "
+        f"{terms.cluster_sizes(study)}{sizes}, exposed "
+        f"{'whole' if stated.exposed_whole else 'person by person'}. "
         f"Their levels have variance {number(level)} (an intracluster correlation of "
         f"{number(terms.cluster_correlation(study), 3)}), and their slopes "
         + (f"variance {number(slope)}" if slope else "do not differ")
@@ -179,7 +180,9 @@ def _cost(plan: Plan) -> str:
     text = f"at {number(cost.first_visit)} for a first visit{later}, the {total}"
     if cost.budget is None:
         return text
-    return f"{text}, which {'exceeds' if over_budget(plan) else 'is within'} the budget of {money(cost.budget)}"
+    return (
+        f"{text}, which {'exceeds' if over_budget(plan) else 'is within'} the budget of {money(cost.budget)}"
+    )
 
 
 def over_budget(plan: Plan) -> float | None:

@@ -42,4 +42,4 @@ def _typeset(block: Block) -> Block:
 
 def report_blocks(findings: Findings, figures: Mapping[str, Figure]) -> list[Block]:
     body = (_typeset(block) for section in _SECTIONS for block in section(findings, figures))
-    return [*opening(findings), *_numbered(body)]
+    return list(_numbered([*opening(findings), *body]))

@@ -66,7 +66,9 @@ def _assumed(study: Study) -> str:
     if study.entry.range:
         items.append(f"entry at ages {terms.span(study.entry.range, rounded)}")
     elif study.entry.staggered:
-        items.append(f"a standard deviation of {duration(float(f'{study.entry.sd:.2g}'), study.labels)} in entry age")
+        items.append(
+            f"a standard deviation of {duration(float(f'{study.entry.sd:.2g}'), study.labels)} in entry age"
+        )
     if covariates and adjusted:
         items.append(f"covariates that explain {_whole(covariates.exposure_r2)} of the exposure's variance")
     items += ["no confounding"] * (not adjusted) + [_dropout(study)] * bool(study.required_repeats())
@@ -92,7 +94,10 @@ def _sensitivity(findings: Findings) -> Iterator[str]:
     if plan.asked.analysis.width is not None:
         if others:
             worst = max(others, key=lambda case: case.width)
-            yield f"The least favourable other {_noun(worst.assumption)} that we tried would widen the interval to {rounded(worst.width)}."
+            yield (
+                f"The least favourable other {_noun(worst.assumption)} that we tried would widen the "
+                f"interval to {rounded(worst.width)}."
+            )
         return
     clauses = []
     if smaller := [case for case in of_effect if case.power < plan.power]:
@@ -100,7 +105,9 @@ def _sensitivity(findings: Findings) -> Iterator[str]:
         clauses.append(f"{outcome.power(nearest.power)} with {_nearer(plan, nearest)}")
     if others:
         worst = min(others, key=lambda case: case.power)
-        clauses.append(f"{outcome.power(worst.power)} with the least favourable {_noun(worst.assumption)} tried")
+        clauses.append(
+            f"{outcome.power(worst.power)} with the least favourable {_noun(worst.assumption)} tried"
+        )
     if clauses:
         yield f"Predicted power would be {', and '.join(clauses)}."
 

@@ -1,29 +1,33 @@
-"""The report's first page: the answer, the verdict and the paragraph for a grant."""
+"""The report's first page: the conclusion, the answer, any warnings, and the paragraph for a grant."""
 
-from collections.abc import Iterator
-
-from longplan.documents.blocks import Block, Bullets, Callout, Heading, Paragraph
+from longplan.documents.blocks import Block, Callout, Heading, Paragraph
+from longplan.documents.frame import framed
 from longplan.documents.plans import power_text
+from longplan.documents.report import terms
+from longplan.documents.report.assumptions import assumptions_table, over_budget
 from longplan.documents.report.findings import Findings
-from longplan.documents.report.grant import detected, falls_short, grant_paragraph, over_budget
+from longplan.documents.report.grant import grant_paragraph
 from longplan.wording.names import METHOD_NAMES
-from longplan.wording.numbers import count, in_words, money, percent
+from longplan.wording.numbers import count, in_words, money, number, percent
 from planner.questions.plan import Plan
 
 
 def size(plan: Plan) -> str:
     """As in "770 participants with 15 visits after baseline"."""
     visits = f"{count(plan.repeats, 'visit')} after baseline" if plan.repeats else "one visit each"
-    return f"{count(plan.n, 'participant')} with {visits}"
+    return f"{terms.people(plan.study)} with {visits}"
 
 
 def _answer(plan: Plan) -> str:
     by, target = f"By {METHOD_NAMES[plan.method]}", percent(plan.asked.analysis.power, None)
     design, power = size(plan), power_text(plan.power)
+    if plan.asked.analysis.width is not None:
+        width = number(plan.interval_width, 3)
+        return f"{by}, {design} give a {terms.interval(plan.study)} of expected width {width}."
     if plan.question in ("n", "repeats"):
         return f"{by}, {target} power takes {design}."
     if plan.question == "effect":
-        return f"{by}, {design} have {target} power for a difference of {detected(plan)}."
+        return f"{by}, {design} have {target} power {terms.aim(plan, terms.signed)}."
     if plan.question == "power":
         return f"{by}, {design} have {power} power."
     if plan.asked.cost and (budget := plan.asked.cost.budget):
@@ -44,33 +48,34 @@ def _too_dear(findings: Findings, budget: float) -> str:
 
 
 def warnings(findings: Findings) -> list[str]:
-    """What limits the worth of the answer, beyond what the verdict itself says."""
-    result = findings.simulation
-    found = list(result.warnings) if result else [f"This study was not simulated. {findings.not_simulated}"]
-    if falls_short(findings) and not (result and result.n_needed):
-        target = percent(findings.plan.asked.analysis.power, None)
-        found.append(f"This design falls short of the target of {target} power.")
-    if budget := over_budget(findings.plan):
+    """What limits the worth of the answer, beyond what the conclusion itself says."""
+    plan, result = findings.plan, findings.simulation
+    unchecked = [f"This study was not simulated. {findings.not_simulated}", *plan.warnings]
+    found = list(result.warnings) if result else unchecked
+    if budget := over_budget(plan):
         found.append(_too_dear(findings, budget))
     return found
 
 
 def notes(findings: Findings) -> list[str]:
-    result = findings.simulation
-    said = warnings(findings)
-    found = dict.fromkeys([*findings.plan.notes, *(result.notes if result else ())])
-    return [note for note in found if note not in said]
+    """The warnings first."""
+    others = (findings.simulation or findings.plan).notes
+    return list(dict.fromkeys([*warnings(findings), *map(str, others)]))
 
 
-def opening(findings: Findings) -> Iterator[Block]:
+def opening(findings: Findings) -> list[Block]:
     plan, result = findings.plan, findings.simulation
-    yield Heading(plan.asked.title or "Sample size and power of a longitudinal study", 1)
-    yield Callout(_answer(plan))
-    if result:
-        yield Callout(result.sentence, warning=result.verdict != "confirmed")
-    yield from (Callout(warning, warning=True) for warning in warnings(findings))
-    yield Heading("Sample-size paragraph")
-    yield Paragraph(grant_paragraph(findings))
-    if found := notes(findings):
-        yield Heading("Notes", 3)
-        yield Bullets(found)
+    conclusion = [Callout(result.headline, warning=result.conclusion != "sound")] if result else []
+    detail: list[Block] = [Paragraph(result.finding)] if result else []
+    detail += [
+        Heading("Sample-size paragraph"),
+        Paragraph(grant_paragraph(findings)),
+        assumptions_table(plan),
+    ]
+    return framed(
+        title=plan.asked.title or "Sample size and power of a longitudinal study",
+        answer=[*conclusion, Callout(_answer(plan))],
+        warnings=warnings(findings),
+        detail=detail,
+        notes=notes(findings),
+    )

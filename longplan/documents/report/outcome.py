@@ -20,11 +20,6 @@ def power(value: float, target: float | None = None) -> str:
     return power_text(value, int(rounds_up))
 
 
-def _people(plan: Plan) -> str:
-    within = f" in {terms.cluster_sizes(plan.study)}" if plan.study.clusters else ""
-    return count(plan.n, "participant") + within
-
-
 def _target(plan: Plan) -> str:
     analysis = plan.asked.analysis
     if analysis.width is None:
@@ -47,7 +42,7 @@ def _fault(result: SimulatedPlan) -> str:
 def lead(findings: Findings) -> str:
     """N, the power and the effect. The simulation's conclusion is in this first sentence too."""
     plan, result = findings.plan, findings.simulation
-    people, aim, analysis = _people(plan), terms.aim(plan, rounded), plan.asked.analysis
+    people, aim, analysis = terms.people(plan.study), terms.aim(plan, rounded), plan.asked.analysis
     predicted = "" if analysis.width else f"{power(plan.power, analysis.power)} power "
     if result is None or result.conclusion == "undecided":
         state = "not checked by simulation" if result is None else "undecided by simulation"
@@ -90,10 +85,15 @@ def simulation(findings: Findings) -> Iterator[str]:
         return
     if departures := list(assumptions.departures(result.study)):
         cohorts += f", which included {in_words(departures)}"
-    so = {"sound": ", so the design is sound", "undecided": ", which does not settle whether the design is sound"}
+    so = {
+        "sound": ", so the design is sound",
+        "undecided": ", which does not settle whether the design is sound",
+    }
     yield f"{cohorts}, {_found(result)}{so.get(result.conclusion, '')}."
     if findings.refutation and result.conclusion != "invalid":
-        calculated = rounded(result.plan.interval_width) if result.interval_width else power(result.plan.power)
+        calculated = (
+            rounded(result.plan.interval_width) if result.interval_width else power(result.plan.power)
+        )
         yield f"The calculation gave {calculated}, and we rely on the simulation."
     if result.failed:
         yield f"These figures leave out {count(result.failed, 'fit')} that failed."

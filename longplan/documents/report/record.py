@@ -8,16 +8,16 @@ from importlib import metadata
 from matplotlib.figure import Figure
 
 from longplan.documents.blocks import Block, Code, Facts, Heading, Paragraph, Picture
-from longplan.documents.plans import power_text
-from longplan.documents.report import assumptions
+from longplan.documents.report import assumptions, terms
 from longplan.documents.report.findings import Findings
 from longplan.documents.simulation import measures_table
 from longplan.files.study_file import study_text
 from longplan.version import __version__
 from longplan.wording.names import METHOD_NAMES
-from longplan.wording.numbers import count, in_words, number
+from longplan.wording.numbers import count, in_words
 from planner.study.parts import TABLES
 from planner.study.study import Study
+from simulate.experiments.simulated_plan import SimulatedPlan
 
 # Those that a number or a figure could depend on.
 _LIBRARIES = ("numpy", "scipy", "statsmodels", "matplotlib")
@@ -29,41 +29,66 @@ def versions() -> dict[str, str]:
 
 
 def _generation(study: Study, replicates: int) -> str:
-    design, n = study.design, study.required_n()
-    exposed = f"each exposed with probability {number(design.prevalence)}"
-    if design.allocation == "fixed":
-        exposed = f"exactly {count(design.exposed_count(n))} of them exposed"
+    drawn = [
+        "exposures",
+        *["covariates"] * bool(study.covariates),
+        *["ages at entry"] * study.entry.staggered,
+    ]
+    drawn += ["dropout"] * study.dropout.happens
     text = (
-        f"Each of {count(replicates, 'cohort')} had {count(n)} participants, {exposed}. Their measurements "
-        f"were drawn {assumptions.schedule(study)}. The assumptions were those of the sample-size paragraph"
+        f"Each of {count(replicates, 'cohort')} had {terms.people(study)}, whose "
+        f"{in_words([*drawn, 'measurements'])} were drawn afresh as Table 1 states"
     )
     if departures := list(assumptions.departures(study)):
         return f"{text}, with these departures: {in_words(departures)}."
-    return f"{text}, and the errors were normal."
+    return f"{text}."
+
+
+def _aims(result: SimulatedPlan) -> str:
+    goal, plan = result.assessment.goal, result.plan
+    return (
+        f"To judge the study against {goal.named_target}, and to check the {goal.name} of "
+        f"{goal.shown(goal.predicted(plan))} given by {METHOD_NAMES[plan.method]}. A study is invalid if its "
+        f"estimate is biased or its type I error clearly too high. Otherwise it is sound if the whole 95% "
+        f"interval of simulated {goal.name} comes within {goal.band} of the target or does better, and "
+        "underpowered if none of it does."
+    )
+
+
+def _methods(result: SimulatedPlan) -> str:
+    study = result.study
+    text = (
+        f"Each cohort was analysed by {terms.model(study)}, with {terms.test(study, in_full=True)}. A cohort "
+        "that could not be analysed counts as not detecting the effect. A fit on a boundary, such as a "
+        "variance of 0, is valid, and a fit that failed is left out."
+    )
+    if result.measures.smoothed:
+        text += (
+            " Power and the type I error were found both by counting rejections and by smoothing, which "
+            "averages each cohort's exact chance of rejecting, given its participants and residuals. Both "
+            "estimate the same thing. The smoothed figures have less Monte Carlo error, and this report uses "
+            "them."
+        )
+    return text
 
 
 def simulation(findings: Findings, figures: Mapping[str, Figure]) -> Iterator[Block]:
     if (result := findings.simulation) is None:
         return
-    study, plan = result.study, findings.plan
+    study = result.study
     yield Heading("The simulation")
     yield Heading("Aims", 3)
-    yield Paragraph(
-        f"To check the {power_text(plan.power)} power given by {METHOD_NAMES[plan.method]}, and that the "
-        "test keeps its level. The prediction is confirmed if the whole 95% interval of simulated power lies "
-        f"within {assumptions.tolerance(study)} of it."
-    )
+    yield Paragraph(_aims(result))
     yield Heading("Data generation", 3)
     yield Paragraph(_generation(study, result.replicates))
     yield Heading("Estimand", 3)
-    estimand = assumptions.estimand(study).removeprefix("the")
-    yield Paragraph(f"The{estimand}. Its true value was {assumptions.effect_size(study)}.")
+    truths = in_words([terms.signed(value) for value in study.effects(study.required_coefficient())])
+    true = "Their true values were" if study.exposure_kind.joint else "Its true value was"
+    last = " The measures of one estimate are those of the last group." * study.exposure_kind.joint
+    plural = "s" * study.exposure_kind.joint
+    yield Paragraph(f"The difference{plural} {terms.estimand(study)}. {true} {truths}.{last}")
     yield Heading("Methods", 3)
-    yield Paragraph(
-        f"In each cohort the effect was {assumptions.analysis(study)}. A cohort that could not be analysed "
-        "counts as not detecting the effect. A fit on a boundary, such as a variance of 0, is valid, and a "
-        "fit that failed is left out."
-    )
+    yield Paragraph(_methods(result))
     yield Heading("Performance", 3)
     caption = (
         "The performance of the analysis. The empirical standard error (SE) is the spread of the estimates, "
@@ -71,8 +96,8 @@ def simulation(findings: Findings, figures: Mapping[str, Figure]) -> Iterator[Bl
     )
     yield replace(measures_table(result), caption=caption)
     caption = (
-        "Left: simulated power beside its predictions. Right: the estimates, beside the normal distribution "
-        "that the Wald formula assumes for them."
+        f"Left: simulated {result.assessment.goal.name} beside its predictions. Right: the estimates, beside "
+        "the normal distribution that the Wald formula assumes for them."
     )
     yield Picture("simulation", figures["simulation"], caption)
     yield Heading("Diagnostics", 3)

@@ -62,7 +62,9 @@ def exposure(study: Study, show: Show) -> str:
     text = study.exposure_kind.spread(labels, show)
     if not study.exposure_kind.changing:
         return text
-    apart = f"visits {duration(stated.lag, labels)} apart" if study.exposure_kind.memoryless else "any two visits"
+    apart = (
+        f"visits {duration(stated.lag, labels)} apart" if study.exposure_kind.memoryless else "any two visits"
+    )
     return f"{text}, with a correlation of {show(stated.correlation)} between {apart}"
 
 
@@ -72,6 +74,11 @@ def cluster_sizes(study: Study) -> str:
     clusters = stated.number(n) if stated else 1
     exact = n % clusters == 0 and not (stated and stated.size_cv)
     return f"{count(clusters, 'cluster')} of {'' if exact else 'about '}{number(n / clusters, 2)}"
+
+
+def people(study: Study) -> str:
+    within = f" in {cluster_sizes(study)}" if study.clusters else ""
+    return count(study.required_n(), "participant") + within
 
 
 def cluster_correlation(study: Study) -> float:
@@ -142,7 +149,9 @@ def effect(study: Study, show: Show, *, either_way: bool = False) -> str:
     kind, coefficient = study.exposure_kind, study.required_coefficient()
     if kind.joint:
         reference, *others = kind.group_names(study.labels)
-        each = [f"{show(size)} ({name})" for size, name in zip(study.effects(coefficient), others, strict=True)]
+        each = [
+            f"{show(size)} ({name})" for size, name in zip(study.effects(coefficient), others, strict=True)
+        ]
         sizes = f"{in_words(each)}{_unit(study)}"
         return f"differences of {sizes} in {quantity(study)} from {the_group(reference)}"
     size = show(coefficient) + _unit(study) + " in either direction" * either_way
@@ -168,7 +177,9 @@ def aim(plan: Plan, show: Show) -> str:
     study = plan.study
     if study.analysis.width is not None:
         width = f"{show(plan.interval_width)}{_unit(study)}"
-        return f"to estimate the difference {estimand(study)} with a {interval(study)} of expected width {width}"
+        return (
+            f"to estimate the difference {estimand(study)} with a {interval(study)} of expected width {width}"
+        )
     if study.effect.margin:
         return f"to {_margin(study, show)}"
     # An effect that was solved for has no direction, unless the test gives it one.
@@ -212,7 +223,13 @@ def test(study: Study, *, in_full: bool = False) -> str:
     analysis, errors = study.analysis, study.analysis.standard_error
     name = name_of_test(analysis, joint=study.exposure_kind.joint)
     details = {"robust": ["robust standard error"], "cr2": ["CR2 robust standard error"]}.get(errors, [])
-    if in_full and analysis.uses_t and analysis.test == "t" and errors != "robust" and study.required_repeats():
+    if (
+        in_full
+        and analysis.uses_t
+        and analysis.test == "t"
+        and errors != "robust"
+        and study.required_repeats()
+    ):
         details.append("Satterthwaite degrees of freedom")
     name += f" ({', '.join(details)})" if details else ""
     text = f"a {name} at the {percent(analysis.alpha, None)} level"

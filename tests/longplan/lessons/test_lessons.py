@@ -70,11 +70,11 @@ def test_the_commands_to_try_run(name):
 @pytest.mark.parametrize(
     ("name", "command", "row", "column", "key"),
     [
-        ("wald-statistic", 0, 0, "power", "power"),
-        ("z-or-t", 0, 1, "z_size", "size"),
-        ("z-or-t", 1, 1, "t_power", "power"),
-        ("wrong-covariance", 0, 2, "cs", "size"),
-        ("wrong-covariance", 1, 2, "robust", "size"),
+        ("wald-statistic", 0, 0, "power", "smoothed_power"),
+        ("z-or-t", 0, 1, "z_size", "smoothed_size"),
+        ("z-or-t", 1, 1, "t_power", "smoothed_power"),
+        ("wrong-covariance", 0, 2, "cs", "smoothed_size"),
+        ("wrong-covariance", 1, 2, "robust", "smoothed_size"),
     ],
 )
 def test_a_command_gives_the_lessons_own_number(name, command, row, column, key):
@@ -114,6 +114,25 @@ def test_the_refusal_gives_the_ceiling_that_the_lesson_quotes():
     refusal, without_slopes = answers("more-visits")
     assert f"ceiling here too, at {refusal['max_power']:.1%}" in " ".join(str(built("more-visits")).split())
     assert without_slopes["power"] >= 0.9
+
+
+def test_smoothing_needs_far_fewer_cohorts_than_counting():
+    smoothed, counted = answers("smoothed-power")
+    assert smoothed["smoothed_power"] and not counted["smoothed_power"]
+    assert 10 * smoothed["replicates"] < counted["replicates"]
+
+
+def test_the_bias_from_a_cohort_effect_is_the_share_between_people():
+    short, long, simulated = answers("age-as-time")
+    bias = content("age-as-time")["table"][1]["bias"]
+    assert bias == pytest.approx(-0.005 * short["between_share"]) and long["between_share"] < 0.2
+    assert simulated["bias"]["estimate"] == pytest.approx(bias, abs=4 * simulated["bias"]["mcse"])
+
+
+def test_dearer_visits_are_worth_fewer():
+    cheap, dear = answers("dropout-and-cost")
+    row = content("dropout-and-cost")["table"][1]
+    assert (cheap["n"], cheap["repeats"]) == (row["n"], row["repeats"]) and dear["repeats"] < cheap["repeats"]
 
 
 def test_all_lessons_as_markdown(course):

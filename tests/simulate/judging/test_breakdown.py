@@ -6,9 +6,11 @@ from studies import small
 from planner.questions.given_exposed import given_exposed
 from simulate.judging.breakdown import (
     normal_density,
+    power_by_chance,
     power_by_exposed,
     power_mcse,
     running_power,
+    running_smoothed_power,
     wald_statistics,
 )
 from simulate.judging.measures import measure
@@ -45,6 +47,14 @@ def test_power_by_number_exposed_is_within_four_standard_errors_of_the_exact_pow
         cohorts, share = found[exposed]
         power = exact.power[exposed]
         assert share.estimate == pytest.approx(power, abs=4 * np.sqrt(power * (1 - power) / cohorts))
+
+
+def test_cohorts_reject_as_often_as_their_chances_say(long_run):
+    lots = [(chance, counted) for chance, counted in power_by_chance(long_run, 5) if chance > 0.2]
+    assert len(lots) == 4
+    assert all(counted.estimate == pytest.approx(chance, abs=4 * counted.mcse) for chance, counted in lots)
+    shorter = measure(simulated(small(), 150)).smoothed_power.estimate
+    assert running_smoothed_power(long_run, [150]) == pytest.approx([shorter])
 
 
 def test_the_formulas_agree_with_scipy():
