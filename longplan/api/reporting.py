@@ -187,7 +187,7 @@ def _simulated(findings: Findings, execution: Execution, tell: Progress) -> Find
     result = simulate(plan.study, workers=execution.workers, progress=lambda done, _: tell(done, total))
     if result.interrupted:
         raise KeyboardInterrupt
-    main = Point(plan.n, result.replicates, result.best_power)
+    main = Point.of(result.run)
     if result.partial:
         return replace(findings, simulation=result, points=(main,))
     others, stress = side.run(result.seed, execution, lambda done, _: tell(replicates + done, total))

@@ -1,5 +1,6 @@
 """Power against the number of people, the number of visits and the effect; and the best design."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,14 @@ from longplan.figures import style
 from longplan.wording.names import PREDICTION_NAMES
 from longplan.wording.numbers import count, money, number, percent
 from longplan.wording.units import effect_label
-from planner.questions.curves import Curve, power_by_effect, power_by_repeats, power_by_size
+from planner.questions.curves import (
+    Curve,
+    power_by_effect,
+    power_by_repeats,
+    power_by_size,
+    width_by_repeats,
+    width_by_size,
+)
 from planner.questions.plan import Plan
 
 if TYPE_CHECKING:
@@ -49,36 +57,64 @@ def _mark(axes: Axes, x: float, y: float, label: str) -> None:
     axes.plot(x, y, color=style.INK, linestyle="none", label=label, clip_on=False, **_RING)
 
 
-def _coincide(curve: Curve) -> bool:
-    """Whether the three predictions would be drawn on top of one another, at any power worth planning for."""
-    powers = (predicted.to_dict().values() for predicted in curve.predicted)
-    return all(max(three) - min(three) < ONE_LINE for three in powers if max(three) >= LEAST_USEFUL_POWER)
+def _coincide(plan: Plan, curve: Curve) -> bool:
+    """Whether the three predictions would be drawn on top of one another, wherever one might plan."""
+    threes = [predicted.to_dict().values() for predicted in curve.predicted]
+    if plan.for_width:
+        top = _widest_shown(plan)
+        return all(max(three) - min(three) < ONE_LINE * top for three in threes if min(three) < top / 1.5)
+    return all(max(three) - min(three) < ONE_LINE for three in threes if max(three) >= LEAST_USEFUL_POWER)
+
+
+def _widest_shown(plan: Plan) -> float:
+    return 3 * max(
+        width for width in (plan.interval_width, plan.asked.analysis.width or 0) if width < math.inf
+    )
+
+
+def achieved(plan: Plan) -> float:
+    return plan.interval_width if plan.for_width else plan.power
+
+
+def width_label(plan: Plan) -> str:
+    return f"Width of the {percent(1 - plan.asked.analysis.alpha, None)} interval"
+
+
+def target_of(plan: Plan) -> tuple[float, str]:
+    """The width or the power that is aimed at, and its label."""
+    analysis = plan.asked.analysis
+    if plan.for_width and analysis.width:
+        return analysis.width, f"Target: {number(analysis.width)}"
+    return analysis.power, f"Target: {percent(analysis.power, None)}"
 
 
 def _curves(plan: Plan, curve: Curve) -> tuple[Figure, Axes]:
     figure, (axes,) = style.new_figure()
-    axes.set(ylabel="Power", ylim=(0, 1.03))
-    style.as_percent(axes.yaxis)
-    if _coincide(curve):
+    if plan.for_width:
+        axes.set(ylabel=width_label(plan), ylim=(0, _widest_shown(plan)))
+    else:
+        axes.set(ylabel="Power", ylim=(0, 1.03))
+        style.as_percent(axes.yaxis)
+    if _coincide(plan, curve):
         axes.plot(curve.values, curve.power(plan.method), label=PREDICTED, **style.SERIES[0].line)
     else:
         for method, look in style.PREDICTIONS.items():
             axes.plot(curve.values, curve.power(method), label=PREDICTION_NAMES[method], **look.line)
-    target = plan.asked.analysis.power
-    axes.axhline(target, label=f"Target: {percent(target, None)}", **style.REFERENCE)
+    target, label = target_of(plan)
+    axes.axhline(target, label=label, **style.REFERENCE)
     return figure, axes
 
 
 def size_figure(plan: Plan, simulated: "Mapping[int, Measure] | None" = None) -> Figure:
-    """Power against N by the three predictions, with any simulated powers and their 95% intervals."""
-    figure, axes = _curves(plan, power_by_size(plan))
-    _mark(axes, plan.n, plan.power, f"Plan: N = {count(plan.n)}")
+    """Power or width against N by the three predictions, with any simulated values and their 95% intervals."""
+    figure, axes = _curves(plan, (width_by_size if plan.for_width else power_by_size)(plan))
+    _mark(axes, plan.n, achieved(plan), f"Plan: N = {count(plan.n)}")
     if simulated:
-        powers = simulated.values()
-        reach = [[p.estimate - p.low for p in powers], [p.high - p.estimate for p in powers]]
+        found = simulated.values()
+        reach = [[each.estimate - each.low for each in found], [each.high - each.estimate for each in found]]
         look = style.SIMULATED.points
         look.update(markersize=3.5, capsize=3, elinewidth=1, zorder=3)
-        estimates = [p.estimate for p in powers]
+        estimates = [each.estimate for each in found]
         axes.errorbar(list(simulated), estimates, reach, label="Simulated, with 95% interval", **look)
     axes.set_xlabel("Participants in all, N")
     axes.set_xlim(left=0)
@@ -89,9 +125,9 @@ def size_figure(plan: Plan, simulated: "Mapping[int, Measure] | None" = None) ->
 
 def repeats_figure(plan: Plan) -> Figure:
     """Power against the number of repeats, at the plan's N."""
-    curve = power_by_repeats(plan)
+    curve = (width_by_repeats if plan.for_width else power_by_repeats)(plan)
     figure, axes = _curves(plan, curve)
-    _mark(axes, plan.repeats, plan.power, f"Plan: r = {count(plan.repeats)}")
+    _mark(axes, plan.repeats, achieved(plan), f"Plan: r = {count(plan.repeats)}")
     axes.set_xlabel(f"{REPEATS_LABEL}, with {count(plan.n)} participants")
     _whole_numbers(axes)
     style.legend_below(figure, 3, across=True)
@@ -101,9 +137,10 @@ def repeats_figure(plan: Plan) -> Figure:
 def effect_figure(plan: Plan) -> Figure:
     """Power against the size of the effect, at the plan's N and repeats."""
     figure, axes = _curves(plan, power_by_effect(plan))
-    _mark(axes, abs(plan.coefficient), plan.power, f"Detectable: {number(abs(plan.coefficient), 3)}")
+    effect = plan.coefficient if plan.asked.effect.margin else abs(plan.coefficient)
+    _mark(axes, effect, plan.power, f"Detectable: {number(effect, 3)}")
     axes.set_xlabel(style.wrapped(effect_label(plan.asked), 80))
-    axes.set_xlim(left=0)
+    axes.margins(x=0)
     style.legend_below(figure, 3, across=True)
     return figure
 
@@ -121,7 +158,11 @@ def optimum_figure(best: Plan) -> Figure:
         merit.set_ylabel("Cost")
         style.with_commas(merit.yaxis)
         goal = "the target power" if best.scenarios else f"{percent(study.analysis.power, None)} power"
-        title = f"The cost of {goal}"
+        title = f"The cost of {'the target width' if best.for_width else goal}"
+    elif best.for_width:
+        values, chosen = [design.interval_width or math.nan for design in designs], best.interval_width
+        merit.set_ylabel(width_label(best))
+        title = f"The width that a budget of {money(budget)} buys"
     else:
         values, chosen = [design.power for design in designs], best.candidates[0].power
         merit.set_ylabel("Power")

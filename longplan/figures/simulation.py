@@ -8,41 +8,48 @@ from matplotlib.ticker import MaxNLocator
 
 from longplan.figures import style
 from longplan.wording.names import PREDICTION_NAMES
-from longplan.wording.numbers import count, number
+from longplan.wording.numbers import count
 from longplan.wording.units import effect_label
 from simulate.experiments.simulated_plan import SimulatedPlan
 from simulate.judging.histogram import estimate_histogram
 
 
-def _power_panel(axes: Axes, result: SimulatedPlan) -> None:
-    promised, tolerance = result.plan.power, result.study.simulation.tolerance
-    band = (max(promised - tolerance, 0), min(promised + tolerance, 1))
-    within = f"{PREDICTION_NAMES[result.method]} ± {number(100 * tolerance)}-point tolerance"
+def _goal_panel(axes: Axes, result: SimulatedPlan) -> None:
+    goal, plan = result.assessment.goal, result.plan
+    promised = goal.predicted(plan)
+    band = (promised - goal.slack(promised), promised + goal.slack(promised))
+    within = f"Within {goal.band} of {PREDICTION_NAMES[result.method]}"
     axes.axvspan(*band, color=style.PALE, linewidth=0, zorder=0, label=within)
-    for row, (method, predicted) in enumerate(result.predicted.to_dict().items()):
+    predictions = plan.predicted if result.interval_width is None else plan.predicted_widths
+    for row, (method, predicted) in enumerate(predictions.to_dict().items()):
         axes.plot(predicted, row, clip_on=False, **style.PREDICTIONS[method].points)
-    if math.isfinite((power := result.power).estimate):
-        reach = [[power.estimate - power.low], [power.high - power.estimate]]
-        axes.errorbar(power.estimate, 3, xerr=reach, capsize=3, elinewidth=1, **style.SIMULATED.points)
+    if math.isfinite((found := goal.found).estimate):
+        reach = [[found.estimate - found.low], [found.high - found.estimate]]
+        axes.errorbar(found.estimate, 3, xerr=reach, capsize=3, elinewidth=1, **style.SIMULATED.points)
     axes.set_yticks(range(4), [*PREDICTION_NAMES.values(), "Simulated\n(95% interval)"])
-    axes.set(xlabel="Power", ylim=(3.6, -0.6))
+    axes.set(xlabel=goal.name.capitalize(), ylim=(3.6, -0.6))
     axes.margins(x=0.15)
-    low, high = axes.get_xlim()
-    axes.set_xlim(max(low, 0), min(high, 1))
+    if result.interval_width is None:
+        low, high = axes.get_xlim()
+        axes.set_xlim(max(low, 0), min(high, 1))
+        style.as_percent(axes.xaxis)
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.grid(visible=False, axis="y")
-    style.as_percent(axes.xaxis)
-    style.panel_title(axes, f"Power: {result.verdict}")
+    style.panel_title(axes, f"The study is {result.conclusion}")
 
 
 def _estimates_panel(axes: Axes, result: SimulatedPlan) -> None:
     style.panel_title(axes, f"Estimates from {count(int(result.run.usable.sum()), 'cohort')}")
-    axes.set(xlabel=style.wrapped(effect_label(result.study), 36), ylabel="Cohorts")
+    kind = result.study.exposure_kind
+    whose = f", {kind.group_names(result.study.labels)[-1]}" if kind.joint else ""
+    axes.set(xlabel=style.wrapped(effect_label(result.study) + whose, 42), ylabel="Cohorts")
     bars = estimate_histogram(result.run, result.plan.standard_error)
-    axes.stairs(bars.total, bars.edges, fill=True, color="#8CC4E8", label="Significant")
-    axes.stairs(bars.missed, bars.edges, fill=True, color="#8F3F00", label="Not significant")
+    tested = result.study.stated_coefficient is not None
+    axes.stairs(bars.total, bars.edges, fill=True, color="#8CC4E8", label="Significant" if tested else None)
+    if tested:
+        axes.stairs(bars.missed, bars.edges, fill=True, color="#8F3F00", label="Not significant")
     axes.plot(bars.centres, bars.expected, color=style.INK, linewidth=1.2, label="Large-sample theory")
-    axes.axvline(result.coefficient, color=style.INK, linewidth=0.8, linestyle="dashed", label="True effect")
+    axes.axvline(result.run.truth, color=style.INK, linewidth=0.8, linestyle="dashed", label="True effect")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     style.with_commas(axes.yaxis)
@@ -51,7 +58,7 @@ def _estimates_panel(axes: Axes, result: SimulatedPlan) -> None:
 def simulation_figure(result: SimulatedPlan) -> Figure:
     """Simulated power beside the three predictions, and the estimates beside their predicted spread."""
     figure, (power, estimates) = style.new_figure(1, 2, width_ratios=[2, 3])
-    _power_panel(power, result)
+    _goal_panel(power, result)
     _estimates_panel(estimates, result)
     style.legend_below(figure, 3, across=True)
     return figure

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from longplan.documents.blocks import Table
+from longplan.documents.plan_facts import cluster_text
 from longplan.documents.report import terms
 from longplan.documents.report.terms import share, signed
 from longplan.wording.numbers import count, in_words, money, number, percent
@@ -57,13 +58,14 @@ def _covariates(study: Study) -> str:
     )
 
 
-def _clusters(study: Study) -> str:
+def _clusters(plan: Plan) -> str:
+    study = plan.study
     if (stated := study.clusters) is None:
         return ""
     level, slope = study.cluster_variances
     sizes = f", with a coefficient of variation in size of {number(stated.size_cv)}" if stated.size_cv else ""
     return (
-        f"{terms.cluster_sizes(study)}{sizes}, exposed "
+        f"{cluster_text(plan, plan.n)}{sizes}, exposed "
         f"{'whole' if stated.exposed_whole else 'person by person'}. "
         f"Their levels have variance {number(level)} (an intracluster correlation of "
         f"{number(terms.cluster_correlation(study), 3)}), and their slopes "
@@ -211,7 +213,7 @@ def assumptions_table(plan: Plan) -> Table:
     study = plan.study
     rows = {
         "Exposure": _exposure(study),
-        "Clusters": _clusters(study),
+        "Clusters": _clusters(plan),
         "Visits": terms.schedule(study),
         "Age at entry": _entry(study),
         "Aim": terms.aim(plan, signed),

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from planner.questions.plan import Plan
 from planner.questions.sensitivity import Case
-from planner.questions.sizing import meets_target
 from planner.study.study import Study
 from simulate.cohorts.sample_paths import Group
 from simulate.experiments.power_curve import Point
@@ -45,9 +44,3 @@ class Findings:
         """The main run, if it contradicts the prediction."""
         result = self.simulation
         return result if result and result.verdict in ("overstated", "understated") else None
-
-    @property
-    def falls_short(self) -> bool:
-        """Whether the design is predicted to miss its target."""
-        plan, width = self.plan, self.plan.asked.analysis.width
-        return not meets_target(plan.asked, plan.power) if width is None else plan.interval_width > width

@@ -18,7 +18,8 @@ def draw_figures(findings: Findings) -> dict[str, Figure]:
         figures["paths"] = paths_figure(plan.study, findings.paths)
     if plan.repeats:
         figures["covariance"] = covariance_figure(plan.study)
-    simulated = {point.n: point.power for point in findings.points if point.power.estimate >= 0}
+    found = {point.n: point.interval_width or point.power for point in findings.points}
+    simulated = {n: measure for n, measure in found.items() if measure.estimate >= 0}
     figures["power"] = size_figure(plan, simulated)
     if isinstance(findings.optimum, Plan):
         figures["optimum"] = optimum_figure(findings.optimum)

@@ -11,6 +11,7 @@ from longplan.wording.numbers import count, in_words, money, percent, rounded
 from longplan.wording.units import duration, opening, outcome_name
 from planner.questions.matching import Spread
 from planner.questions.plan import Plan
+from planner.questions.sensitivity import Case
 from planner.study.study import Study
 
 
@@ -87,29 +88,28 @@ def _method(plan: Plan) -> str:
 
 
 def _sensitivity(findings: Findings) -> Iterator[str]:
-    """The effect a quarter smaller, and whichever other assumption can do most harm."""
+    """The next smaller effect that was tried, and the worst case among the other assumptions."""
     plan, varied = findings.plan, [case for case in findings.cases if not case.planned]
-    of_effect = [case for case in varied if case.assumption == "Effect"]
-    others = [case for case in varied if case not in of_effect]
-    if plan.asked.analysis.width is not None:
-        if others:
-            worst = max(others, key=lambda case: case.width)
-            yield (
-                f"The least favourable other {_noun(worst.assumption)} that we tried would widen the "
-                f"interval to {rounded(worst.width)}."
-            )
+    others = [case for case in varied if case.assumption != "Effect"]
+    if plan.for_width:
+        if worst := max(others, key=lambda case: case.width, default=None):
+            yield f"The width would be {rounded(worst.width)} {_in_the_worst(worst)}."
         return
-    clauses = []
-    if smaller := [case for case in of_effect if case.power < plan.power]:
+    clauses, margin = [], plan.study.effect.margin
+    if smaller := [case for case in varied if case not in others and case.power < plan.power]:
         nearest = max(smaller, key=lambda case: case.power)
-        clauses.append(f"{outcome.power(nearest.power)} with {_nearer(plan, nearest)}")
-    if others:
-        worst = min(others, key=lambda case: case.power)
-        clauses.append(
-            f"{outcome.power(worst.power)} with the least favourable {_noun(worst.assumption)} tried"
-        )
+        effect = plan.study.replace(nearest.changes).required_coefficient()
+        less = percent(1 - (effect - margin) / (plan.study.required_coefficient() - margin), 0)
+        words = f"a true difference of {rounded(effect)}" if margin else f"a {less} smaller effect"
+        clauses.append(f"{outcome.power(nearest.power)} for {words}")
+    if worst := min(others, key=lambda case: case.power, default=None):
+        clauses.append(f"{outcome.power(worst.power)} {_in_the_worst(worst)}")
     if clauses:
         yield f"Predicted power would be {', and '.join(clauses)}."
+
+
+def _in_the_worst(case: Case) -> str:
+    return f"in the worst other case tried ({case.assumption[0].lower()}{case.assumption[1:]})"
 
 
 def _cost(plan: Plan) -> Iterator[str]:
@@ -120,13 +120,13 @@ def _cost(plan: Plan) -> Iterator[str]:
     if budget := assumptions.over_budget(plan):
         text = f"The cost of {money(plan.cost)} exceeds the budget of {money(budget)}"
     elif len(plan.candidates) > 1:
-        best = f"most powerful within a budget of {money(cost.budget)}" if cost.budget else "cheapest"
+        best = f"best within a budget of {money(cost.budget)}" if cost.budget else "cheapest"
         text += f", and of the designs compared this is the {best}"
     yield f"{text}."
 
 
 def grant_paragraph(findings: Findings) -> str:
-    """N, the power and the effect; the design and analysis; the assumptions; and how far they were checked."""
+    """N, the power and the effect; the design, analysis and assumptions; and how far they were checked."""
     plan, study = findings.plan, findings.plan.study
     sentences = [
         outcome.lead(findings),

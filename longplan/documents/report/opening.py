@@ -2,37 +2,24 @@
 
 from longplan.documents.blocks import Block, Callout, Heading, Paragraph
 from longplan.documents.frame import framed
-from longplan.documents.plans import power_text
+from longplan.documents.plan_headline import headline
 from longplan.documents.report import terms
 from longplan.documents.report.assumptions import assumptions_table, over_budget
 from longplan.documents.report.findings import Findings
 from longplan.documents.report.grant import grant_paragraph
-from longplan.wording.names import METHOD_NAMES
-from longplan.wording.numbers import count, in_words, money, number, percent
+from longplan.wording.numbers import count, in_words, money
 from planner.questions.plan import Plan
 
 
 def size(plan: Plan) -> str:
     """As in "770 participants with 15 visits after baseline"."""
     visits = f"{count(plan.repeats, 'visit')} after baseline" if plan.repeats else "one visit each"
-    return f"{terms.people(plan.study)} with {visits}"
+    return f"{terms.people(plan)} with {visits}"
 
 
-def _answer(plan: Plan) -> str:
-    by, target = f"By {METHOD_NAMES[plan.method]}", percent(plan.asked.analysis.power, None)
-    design, power = size(plan), power_text(plan.power)
-    if plan.asked.analysis.width is not None:
-        width = number(plan.interval_width, 3)
-        return f"{by}, {design} give a {terms.interval(plan.study)} of expected width {width}."
-    if plan.question in ("n", "repeats"):
-        return f"{by}, {target} power takes {design}."
-    if plan.question == "effect":
-        return f"{by}, {design} have {target} power {terms.aim(plan, terms.signed)}."
-    if plan.question == "power":
-        return f"{by}, {design} have {power} power."
-    if plan.asked.cost and (budget := plan.asked.cost.budget):
-        return f"{by}, the most power for a budget of {money(budget)} is {power}, from {design}."
-    return f"{by}, the cheapest design for {target} power is {design}, at a cost of {money(plan.cost)}."
+def achievement(plan: Plan) -> str:
+    """What a design is predicted to achieve, as in "80.7% power"."""
+    return plan.aim.described(getattr(plan.achieved, plan.method))
 
 
 def _too_dear(findings: Findings, budget: float) -> str:
@@ -42,7 +29,7 @@ def _too_dear(findings: Findings, budget: float) -> str:
         return text
     stated = in_words([f"design.{key}" for key in plan.asked.design.given("n", "repeats")])
     return (
-        f"{text} The most power within it is {power_text(best.power)}, from {size(best)}. For a report on "
+        f"{text} The best within it is {achievement(best)}, from {size(best)}. For a report on "
         f"that design, leave {stated} out of the study."
     )
 
@@ -65,7 +52,11 @@ def notes(findings: Findings) -> list[str]:
 
 def opening(findings: Findings) -> list[Block]:
     plan, result = findings.plan, findings.simulation
-    conclusion = [Callout(result.headline, warning=result.conclusion != "sound")] if result else []
+    conclusion: list[Block] = (
+        [Callout(result.headline, warning=result.conclusion != "sound")] if result else []
+    )
+    # A recommendation that the simulation has overturned must not stand beside it.
+    overruled = result is not None and result.conclusion in ("underpowered", "invalid")
     detail: list[Block] = [Paragraph(result.finding)] if result else []
     detail += [
         Heading("Sample-size paragraph"),
@@ -74,7 +65,7 @@ def opening(findings: Findings) -> list[Block]:
     ]
     return framed(
         title=plan.asked.title or "Sample size and power of a longitudinal study",
-        answer=[*conclusion, Callout(_answer(plan))],
+        answer=conclusion + ([] if overruled else [Callout(headline(plan))]),
         warnings=warnings(findings),
         detail=detail,
         notes=notes(findings),

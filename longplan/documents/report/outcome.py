@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 
-from longplan.documents.plans import power_text
+from longplan.documents.plan_headline import power_text
 from longplan.documents.report import assumptions, terms
 from longplan.documents.report.findings import Findings
 from longplan.version import __version__
 from longplan.wording.numbers import count, in_words, percent, rounded
-from planner.questions.notes import NOTABLE_BETWEEN_SHARE, NOTABLE_GAP
+from planner.prediction.finite.doubts import doubts
 from planner.questions.plan import Plan
+from planner.questions.plan_notes import is_a_handful
+from planner.questions.within_people import NOTABLE_SHARE
 from simulate.experiments.simulated_plan import SimulatedPlan
 from simulate.judging.conclusion import bias_in_words
 from simulate.judging.verdict import SIZE_MARGIN
+
+FEW_CLUSTERS = 10
 
 
 def power(value: float, target: float | None = None) -> str:
@@ -22,14 +26,17 @@ def power(value: float, target: float | None = None) -> str:
 
 def _target(plan: Plan) -> str:
     analysis = plan.asked.analysis
-    if analysis.width is None:
+    if not plan.for_width:
         return f"the target of {percent(analysis.power, None)} power"
-    return f"the target width of {rounded(analysis.width)}"
+    return f"the target width of {rounded(analysis.width or 0)}"
 
 
 def _would_take(plan: Plan, n: int | None) -> str:
-    clusters = f" in {count(plan.study.clusters.number(n), 'cluster')}" if n and plan.study.clusters else ""
-    return f", which would take about {count(n, 'participant')}{clusters}" if n else ""
+    clusters = plan.study.clusters
+    if n is None:
+        return f"would take more {'clusters' if clusters else 'participants'}"
+    within = f" in {count(clusters.number(n), 'cluster')}" if clusters else ""
+    return f"would take about {count(n, 'participant')}{within}"
 
 
 def _fault(result: SimulatedPlan) -> str:
@@ -42,27 +49,29 @@ def _fault(result: SimulatedPlan) -> str:
 def lead(findings: Findings) -> str:
     """N, the power and the effect. The simulation's conclusion is in this first sentence too."""
     plan, result = findings.plan, findings.simulation
-    people, aim, analysis = terms.people(plan.study), terms.aim(plan, rounded), plan.asked.analysis
-    predicted = "" if analysis.width else f"{power(plan.power, analysis.power)} power "
+    people, aim, target = terms.people(plan), terms.aim(plan, rounded), plan.asked.analysis.power
+    predicted = f"{power(plan.power, target)} power"
     if result is None or result.conclusion == "undecided":
         state = "not checked by simulation" if result is None else "undecided by simulation"
-        if analysis.width:
+        if plan.for_width:
             return f"We will enrol {people} {aim} ({state})."
-        return f"We will enrol {people}, for a predicted {predicted}({state}) {aim}."
+        return f"We will enrol {people}, for a predicted {predicted} ({state}) {aim}."
     if result.conclusion == "invalid":
-        promise = f"The predicted {predicted}of {people}" if predicted else f"The plan of {people}"
+        promise = f"The plan for {people}" if plan.for_width else f"The predicted {predicted} of {people}"
         return f"As planned, the study is invalid: {_fault(result)}. {promise} {aim} cannot be relied on."
-    simulated = power(result.best_power.estimate, analysis.power)
+    simulated = f"{power(result.best_power.estimate, target)} power"
     if result.conclusion == "underpowered":
-        gives = "are predicted" if analysis.width else f"give {simulated} power"
-        short = f"That falls short of {_target(plan)}{_would_take(plan, result.n_needed)}."
+        gives = "are predicted" if plan.for_width else f"give {simulated}"
+        short = f"Reaching {_target(plan)} {_would_take(plan, result.n_needed)}."
         return f"As planned, the study is underpowered: {people} {gives} {aim}. {short}"
-    check = "subject to the caution below" if result.warnings else "confirmed by simulation"
-    if result.verdict != "confirmed":
-        predicted, check = f"{simulated} power ", check.removeprefix("confirmed ")
-    if analysis.width:
-        return f"We will enrol {people} {aim}" + f" ({check})" * (result.verdict == "confirmed") + "."
-    return f"We will enrol {people}, giving {predicted}({check}) {aim}."
+    holds = result.verdict == "confirmed" and not plan.optimistic
+    check = "confirmed by simulation" if holds and not result.warnings else "by simulation"
+    check += ", subject to the caution below" * any(caveats(findings))
+    if plan.for_width:
+        return f"We will enrol {people} {aim}{f' ({check})' if check.startswith('confirmed') else ''}."
+    return (
+        f"We will enrol {people}, giving {predicted if 'confirmed' in check else simulated} ({check}) {aim}."
+    )
 
 
 def _found(result: SimulatedPlan) -> str:
@@ -103,24 +112,40 @@ def simulation(findings: Findings) -> Iterator[str]:
         yield remedy.sentence
 
 
-def _unchecked(findings: Findings) -> Iterator[str]:
+def _unchecked(plan: Plan) -> Iterator[str]:
     """Where the simulation settles nothing, the better prediction is all the warning that the reader gets."""
-    plan, analysis = findings.plan, findings.plan.asked.analysis
-    if analysis.width is None and plan.power - plan.predicted.finite > NOTABLE_GAP:
-        yield f"Allowing for the size of the sample lowers the power to {power(plan.predicted.finite)}."
-    if plan.predicted_size > SIZE_MARGIN * analysis.alpha:
-        size = f"{rounded(100 * plan.predicted_size)}%"
-        yield f"The test is predicted to have a type I error of {size}, so it does not keep its level."
-    if findings.falls_short:
-        needed = next((case.n for case in findings.cases if case.planned), None)
-        yield f"The design falls short of {_target(plan)}{_would_take(plan, needed)}."
+    finite = plan.achieved.finite
+    if plan.optimistic:
+        change = (
+            f"widens the interval to {rounded(finite)}"
+            if plan.for_width
+            else f"lowers the power to {power(finite)}"
+        )
+        yield f"Allowing for the size of the sample {change}."
+    if plan.disowned or not plan.aim.met_by(getattr(plan.achieved, plan.method)):
+        yield f"The design falls short: {_target(plan)} {_would_take(plan, plan.really_needed)}."
+    if doubts(plan.asked, plan.n, plan.repeats, plan.coefficient):
+        yield "The calculation is uncertain for a design this small."
 
 
 def caveats(findings: Findings) -> Iterator[str]:
+    """The warnings that the other sentences do not carry, without the advice that is meant for the author."""
     plan, result = findings.plan, findings.simulation
     if result is None or result.conclusion == "undecided":
-        yield from _unchecked(findings)
-    if plan.between_share and plan.between_share > NOTABLE_BETWEEN_SHARE:
+        yield from _unchecked(plan)
+    alpha, invalid = plan.asked.analysis.alpha, result is not None and result.conclusion == "invalid"
+    # The prediction stands unless the simulation rules it out.
+    size = plan.predicted_size
+    if result and (result.best_size.low > alpha or result.best_size.high < size):
+        size = result.best_size.estimate
+    if size > SIZE_MARGIN * alpha and not invalid:
+        yield (
+            f"Caution: the test may not keep its level, with a type I error of about {rounded(100 * size)}%."
+        )
+    if is_a_handful(plan) or (plan.clusters and plan.clusters < FEW_CLUSTERS):
+        few = count(plan.clusters, "cluster") if plan.clusters else count(plan.n, "person", "people")
+        yield f"Caution: the result rests on only {few}."
+    if plan.between_share and plan.between_share > NOTABLE_SHARE:
         within = f"; change within people alone would need {count(plan.n_within, 'participant')}"
         yield (
             f"Caution: {percent(plan.between_share, 0)} of the information comes from comparing people of "

@@ -15,9 +15,10 @@ from longplan.files.study_file import study_text
 from longplan.version import __version__
 from longplan.wording.names import METHOD_NAMES
 from longplan.wording.numbers import count, in_words
+from planner.questions.plan import Plan
 from planner.study.parts import TABLES
-from planner.study.study import Study
 from simulate.experiments.simulated_plan import SimulatedPlan
+from simulate.judging.cross_check import computed_by
 
 # Those that a number or a figure could depend on.
 _LIBRARIES = ("numpy", "scipy", "statsmodels", "matplotlib")
@@ -28,7 +29,8 @@ def versions() -> dict[str, str]:
     return {"longplan": __version__, "Python": platform.python_version(), **libraries}
 
 
-def _generation(study: Study, replicates: int) -> str:
+def _generation(plan: Plan, replicates: int) -> str:
+    study = plan.study
     drawn = [
         "exposures",
         *["covariates"] * bool(study.covariates),
@@ -36,7 +38,7 @@ def _generation(study: Study, replicates: int) -> str:
     ]
     drawn += ["dropout"] * study.dropout.happens
     text = (
-        f"Each of {count(replicates, 'cohort')} had {terms.people(study)}, whose "
+        f"Each of {count(replicates, 'cohort')} had {terms.people(plan)}, whose "
         f"{in_words([*drawn, 'measurements'])} were drawn afresh as Table 1 states"
     )
     if departures := list(assumptions.departures(study)):
@@ -80,13 +82,12 @@ def simulation(findings: Findings, figures: Mapping[str, Figure]) -> Iterator[Bl
     yield Heading("Aims", 3)
     yield Paragraph(_aims(result))
     yield Heading("Data generation", 3)
-    yield Paragraph(_generation(study, result.replicates))
+    yield Paragraph(_generation(result.plan, result.replicates))
     yield Heading("Estimand", 3)
     truths = in_words([terms.signed(value) for value in study.effects(study.required_coefficient())])
     true = "Their true values were" if study.exposure_kind.joint else "Its true value was"
-    last = " The measures of one estimate are those of the last group." * study.exposure_kind.joint
     plural = "s" * study.exposure_kind.joint
-    yield Paragraph(f"The difference{plural} {terms.estimand(study)}. {true} {truths}.{last}")
+    yield Paragraph(f"The difference{plural} {terms.estimand(study)}. {true} {truths}.")
     yield Heading("Methods", 3)
     yield Paragraph(_methods(result))
     yield Heading("Performance", 3)
@@ -94,7 +95,8 @@ def simulation(findings: Findings, figures: Mapping[str, Figure]) -> Iterator[Bl
         "The performance of the analysis. The empirical standard error (SE) is the spread of the estimates, "
         "and the model SE is the root mean square of those that the fits reported."
     )
-    yield replace(measures_table(result), caption=caption)
+    table = measures_table(result)
+    yield replace(table, caption=f"{caption} {table.caption}".strip())
     caption = (
         f"Left: simulated {result.assessment.goal.name} beside its predictions. Right: the estimates, beside "
         "the normal distribution that the Wald formula assumes for them."
@@ -109,7 +111,13 @@ def simulation(findings: Findings, figures: Mapping[str, Figure]) -> Iterator[Bl
     facts = [
         (label, f"{count(found)} of {count(result.replicates, 'cohort')}") for label, found in counts.items()
     ]
-    yield Facts([*facts, ("Cross-check", result.cross_check.sentence)])
+    yield Facts(
+        [
+            *facts,
+            ("Programs", computed_by(result.run, result.cross_check)),
+            ("Cross-check", result.cross_check.sentence),
+        ]
+    )
 
 
 def reproduction(findings: Findings, figures: Mapping[str, Figure]) -> Iterator[Block]:

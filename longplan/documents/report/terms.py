@@ -6,6 +6,7 @@ Those that take ``show`` write their numbers with it, so that one phrase serves 
 import math
 from collections.abc import Callable, Sequence
 
+from longplan.documents.plan_facts import cluster_text, interval_name, per_time
 from longplan.wording.names import name_of_test
 from longplan.wording.numbers import count, in_words, number, percent, true_minus
 from longplan.wording.units import duration, one_time_unit, outcome_name, the_group, time_units
@@ -68,17 +69,9 @@ def exposure(study: Study, show: Show) -> str:
     return f"{text}, with a correlation of {show(stated.correlation)} between {apart}"
 
 
-def cluster_sizes(study: Study) -> str:
-    """As in "30 clusters of 40"."""
-    n, stated = study.required_n(), study.clusters
-    clusters = stated.number(n) if stated else 1
-    exact = n % clusters == 0 and not (stated and stated.size_cv)
-    return f"{count(clusters, 'cluster')} of {'' if exact else 'about '}{number(n / clusters, 2)}"
-
-
-def people(study: Study) -> str:
-    within = f" in {cluster_sizes(study)}" if study.clusters else ""
-    return count(study.required_n(), "participant") + within
+def people(plan: Plan) -> str:
+    clusters = cluster_text(plan, plan.n)
+    return count(plan.n, "participant") + (f" in {clusters}" if clusters else "")
 
 
 def cluster_correlation(study: Study) -> float:
@@ -117,10 +110,6 @@ def quantity(study: Study) -> str:
     return study.hypothesis.quantity(outcome_name(study.labels))
 
 
-def _unit(study: Study) -> str:
-    return f" per {one_time_unit(study.labels)}" if study.hypothesis.diverging else ""
-
-
 def _relative(study: Study, show: Show, *, either_way: bool) -> str:
     """The effect as a percentage, in parentheses, where the study gives the scale."""
     coefficient, names = study.required_coefficient(), study.exposure_kind.group_names(study.labels)
@@ -152,9 +141,9 @@ def effect(study: Study, show: Show, *, either_way: bool = False) -> str:
         each = [
             f"{show(size)} ({name})" for size, name in zip(study.effects(coefficient), others, strict=True)
         ]
-        sizes = f"{in_words(each)}{_unit(study)}"
+        sizes = f"{in_words(each)}{per_time(study)}"
         return f"differences of {sizes} in {quantity(study)} from {the_group(reference)}"
-    size = show(coefficient) + _unit(study) + " in either direction" * either_way
+    size = show(coefficient) + per_time(study) + " in either direction" * either_way
     return f"a difference of {size} {estimand(study)}{_relative(study, show, either_way=either_way)}"
 
 
@@ -163,22 +152,20 @@ def _margin(study: Study, show: Show) -> str:
     beyond = " or less" if coefficient > margin else " or more"
     name = "the non-inferiority margin" if (coefficient - margin) * margin < 0 else "the margin"
     return (
-        f"rule out a difference of {show(margin)}{_unit(study)}{beyond} ({name}) {estimand(study)}, if the "
+        f"rule out a difference of {show(margin)}{per_time(study)}{beyond} ({name}) "
+        f"{estimand(study)}, if the "
         f"true difference is {show(coefficient)}"
     )
-
-
-def interval(study: Study) -> str:
-    return f"{percent(1 - study.analysis.alpha, None)} confidence interval"
 
 
 def aim(plan: Plan, show: Show) -> str:
     """What the study is to do: a phrase that begins "to"."""
     study = plan.study
-    if study.analysis.width is not None:
-        width = f"{show(plan.interval_width)}{_unit(study)}"
+    if plan.for_width:
+        width = f"{show(plan.interval_width)}{per_time(study)}"
         return (
-            f"to estimate the difference {estimand(study)} with a {interval(study)} of expected width {width}"
+            f"to estimate the difference {estimand(study)} with a {interval_name(study)} of expected "
+            f"width {width}"
         )
     if study.effect.margin:
         return f"to {_margin(study, show)}"
