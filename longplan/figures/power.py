@@ -106,7 +106,7 @@ def _curves(plan: Plan, curve: Curve) -> tuple[Figure, Axes]:
 
 
 def size_figure(plan: Plan, simulated: "Mapping[int, Measure] | None" = None) -> Figure:
-    """Power or width against N by the three predictions, with any simulated values and their 95% intervals."""
+    """Power or width against N, with any simulated values and their 95% intervals."""
     figure, axes = _curves(plan, (width_by_size if plan.for_width else power_by_size)(plan))
     _mark(axes, plan.n, achieved(plan), f"Plan: N = {count(plan.n)}")
     if simulated:

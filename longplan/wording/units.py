@@ -50,7 +50,7 @@ def the_group(name: str) -> str:
 
 def opening(text: str) -> str:
     """Text that opens a label. A word such as "eGFR" or "pH" keeps its spelling."""
-    word = text.split(" ")[0]
+    word = text.split(" ")[0].rstrip(",;:")
     return text[0].upper() + text[1:] if word.isascii() and word.isalpha() and word.islower() else text
 
 

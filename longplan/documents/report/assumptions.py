@@ -45,13 +45,13 @@ def _exposure(study: Study) -> str:
         ]
     )
     scores = f", scored {in_words([signed(score) for score in stated.scores])}" if stated.scores else ""
-    return f"{terms.exposure_name(study)}: {listed}{scores}"
+    return f"{opening(terms.exposure_name(study))}: {listed}{scores}"
 
 
 def _covariates(study: Study) -> str:
     stated = study.covariates
     if not stated or not stated.count:
-        return "no adjustment for confounders is allowed for"
+        return "the calculation does not allow for adjustment for confounders"
     return (
         f"{count(stated.count)}, explaining {share(stated.exposure_r2)} of the exposure's variance; the "
         "outcome's variances are those left after adjustment"
@@ -146,7 +146,8 @@ def _entry(study: Study) -> str:
     mean = [f"a mean of {signed(ages.mean)}"] if ages.mean else []
     spread = f"an overall standard deviation of {duration(ages.sd, study.labels)}"
     tie = f"a correlation of {signed(ages.correlation)}" if ages.correlation else "no correlation"
-    return f"{_form(ages.form)} at any one exposure, with {in_words([*mean, spread, f'{tie} with exposure'])}"
+    where = "in each group" if study.exposure_kind.grouped else "at any one exposure"
+    return f"{_form(ages.form)} {where}, with {in_words([*mean, spread, f'{tie} with exposure'])}"
 
 
 def _lost(study: Study) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from longplan.documents.report import assumptions, outcome, terms
 from longplan.documents.report.findings import Findings
 from longplan.wording.names import PAPER
-from longplan.wording.numbers import count, in_words, money, percent, rounded
+from longplan.wording.numbers import count, in_words, money, number, percent, rounded
 from longplan.wording.units import duration, opening, outcome_name
 from planner.questions.matching import Spread
 from planner.questions.plan import Plan
@@ -16,32 +16,41 @@ from planner.study.study import Study
 
 
 def _whole(share: float) -> str:
-    return percent(share, 0) if 0.1 <= share < 0.99 else f"{terms.share(share)}"
+    return percent(share, 0) if 0.1 <= share < 0.99 else f"{number(100 * share, 2 if share < 0.1 else 4)}%"
 
 
 def _exposure(study: Study) -> str:
-    kind, labels, clusters = study.exposure_kind, study.labels, study.clusters
+    kind, name = study.exposure_kind, terms.exposure_name(study)
+    whole = study.clusters is not None and study.clusters.exposed_whole
     if not kind.grouped:
-        whole = ", between clusters" if clusters and clusters.exposed_whole else ""
-        return f"We expect that {terms.exposure(study, rounded)}{whole}."
-    who = "Clusters" if clusters and clusters.exposed_whole else "Participants"
-    fixed = study.design.allocation == "fixed"
-    groups = zip(kind.group_names(labels), kind.group_shares, strict=True)
-    *first, last = (
-        f"{name} ({'' if place or fixed else 'an expected '}{_whole(share)})"
-        for place, (name, share) in enumerate(groups)
+        return (
+            f"We expect that {terms.exposure(study, rounded)}{', and is the same within a cluster' * whole}."
+        )
+    names, how = (
+        kind.group_names(study.labels),
+        "by design " if study.design.allocation == "fixed" else "an expected ",
     )
-    by = "" if terms.exposure_name(study) == "exposure" else f" by {labels.exposure}"
-    return f"{who} will be {'recruited' if fixed else 'classed'}{by} as {', '.join(first)} or {last}."
+    *first, last = (
+        f"{group} ({how * (place == 0)}{_whole(share)})"
+        for place, (group, share) in enumerate(zip(names, kind.group_shares, strict=True))
+    )
+    by = "" if name == "exposure" or name in names[-1] else f" by {name}"
+    return (
+        f"Participants will be classed{by}{', in whole clusters,' * whole} as {', '.join(first)} or {last}."
+    )
 
 
 def _analysis(study: Study) -> str:
-    details = [f"{terms.time_scale(study)} as the time scale"] * study.entry.staggered
+    parts = [f"We will fit {terms.model(study)}"]
+    if study.entry.staggered:
+        parts.append(f"with {terms.time_scale(study)} as the time scale")
+    if study.exposure_kind.changing:
+        parts.append(f"on {'accumulated' if study.hypothesis.diverging else 'current'} exposure")
     if (covariates := study.covariates) and covariates.count:
-        details.append(f"adjustment for {count(covariates.count, 'covariate')}")
-    further = f", with {in_words(details)}," if details else ""
-    test = "" if study.analysis.width else f" and use {terms.test(study)}"
-    return f"We will fit {terms.model(study)}{further}{test}".rstrip(",") + "."
+        parts.append(f"adjusted for {count(covariates.count, 'covariate')}")
+    if study.analysis.width is None:
+        parts.append(f"and use {terms.test(study)}")
+    return f"{', '.join(parts)}."
 
 
 def _dropout(study: Study) -> str:
@@ -57,7 +66,10 @@ def _dropout(study: Study) -> str:
 def _assumed(study: Study) -> str:
     spread, covariates = Spread.of(study), study.covariates
     adjusted = bool(covariates and covariates.count)
-    sd = f"{'residual ' * adjusted}standard deviation of {rounded(float(f'{spread.sd[0]:.2g}'))}"
+    sd = (
+        f"{'residual ' * adjusted}{'within-cluster ' * bool(study.clusters)}standard deviation of "
+        f"{rounded(float(f'{spread.sd[0]:.2g}'))}"
+    )
     items = [f"a {sd}" + " at baseline" * bool(np.ptp(spread.sd) > 0.05 * spread.sd[0])]
     if study.required_repeats():
         between = terms.span(spread.pairs.tolist(), _correlation)
@@ -72,7 +84,9 @@ def _assumed(study: Study) -> str:
         )
     if covariates and adjusted:
         items.append(f"covariates that explain {_whole(covariates.exposure_r2)} of the exposure's variance")
-    items += ["no confounding"] * (not adjusted) + [_dropout(study)] * bool(study.required_repeats())
+    items += [_dropout(study)] * bool(study.required_repeats()) + ["no adjustment for confounders"] * (
+        not adjusted
+    )
     source = (study.labels.source or "").strip().rstrip(".")
     return f"We assume {in_words(items)} (Table 1{f'; source: {source}' if source else ''})."
 
@@ -84,7 +98,15 @@ def _correlation(value: float) -> str:
 
 def _method(plan: Plan) -> str:
     how = {"lachin": ", with Lachin's correction", "finite": ", allowing for the sample's size"}
-    return f"Calculations build on {PAPER}{how.get(plan.method, '')}."
+    text, study = f"Calculations build on {PAPER}{how.get(plan.method, '')}.", plan.study
+    errors, unlike = study.analysis.standard_error, []
+    if study.fitted_structure != study.covariance.structure and errors != "cr2":
+        unlike.append("fits the true covariance")
+    if errors == "robust":
+        unlike.append("uses the model's standard error")
+    if study.clusters and not study.analysis.fits_clusters:
+        unlike.append("allows for the clusters")
+    return text + f" The calculation assumes an analysis that {in_words(unlike)}." * bool(unlike)
 
 
 def _sensitivity(findings: Findings) -> Iterator[str]:
@@ -109,7 +131,11 @@ def _sensitivity(findings: Findings) -> Iterator[str]:
 
 
 def _in_the_worst(case: Case) -> str:
-    return f"in the worst other case tried ({case.assumption[0].lower()}{case.assumption[1:]})"
+    try:
+        value = rounded(float(case.value))
+    except ValueError:
+        value = case.value
+    return f"in the worst other case tried ({case.assumption[0].lower()}{case.assumption[1:]}: {value})"
 
 
 def _cost(plan: Plan) -> Iterator[str]:
@@ -136,8 +162,8 @@ def grant_paragraph(findings: Findings) -> str:
         _assumed(study),
         _method(plan),
         *_sensitivity(findings),
-        *_cost(plan),
         *outcome.simulation(findings),
         *outcome.caveats(findings),
+        *_cost(plan),
     ]
     return " ".join(sentences)

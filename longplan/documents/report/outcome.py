@@ -6,7 +6,7 @@ from longplan.documents.plan_headline import power_text
 from longplan.documents.report import assumptions, terms
 from longplan.documents.report.findings import Findings
 from longplan.version import __version__
-from longplan.wording.numbers import count, in_words, percent, rounded
+from longplan.wording.numbers import count, in_words, number, percent, rounded
 from planner.prediction.finite.doubts import doubts
 from planner.questions.plan import Plan
 from planner.questions.plan_notes import is_a_handful
@@ -22,6 +22,10 @@ def power(value: float, target: float | None = None) -> str:
     """In whole percent, unless that would round it up to a target that it misses."""
     rounds_up = target is not None and round(value, 3) < target <= round(value, 2)
     return power_text(value, int(rounds_up))
+
+
+def _rate(size: float) -> str:
+    return f"{number(100 * size, 2)}%"
 
 
 def _target(plan: Plan) -> str:
@@ -43,14 +47,15 @@ def _fault(result: SimulatedPlan) -> str:
     if result.biased:
         return f"its estimate is biased {bias_in_words(result.run, result.measures)}"
     level = percent(result.study.analysis.alpha, None)
-    return f"its test has a type I error of {rounded(100 * result.best_size.estimate)}% in place of {level}"
+    return f"its test has a type I error of {_rate(result.best_size.estimate)} in place of {level}"
 
 
 def lead(findings: Findings) -> str:
     """N, the power and the effect. The simulation's conclusion is in this first sentence too."""
     plan, result = findings.plan, findings.simulation
     people, aim, target = terms.people(plan), terms.aim(plan, rounded), plan.asked.analysis.power
-    predicted = f"{power(plan.power, target)} power"
+    settled = result is not None and result.conclusion != "undecided"
+    predicted = f"{power(plan.power, None if settled else target)} power"
     if result is None or result.conclusion == "undecided":
         state = "not checked by simulation" if result is None else "undecided by simulation"
         if plan.for_width:
@@ -59,7 +64,7 @@ def lead(findings: Findings) -> str:
     if result.conclusion == "invalid":
         promise = f"The plan for {people}" if plan.for_width else f"The predicted {predicted} of {people}"
         return f"As planned, the study is invalid: {_fault(result)}. {promise} {aim} cannot be relied on."
-    simulated = f"{power(result.best_power.estimate, target)} power"
+    simulated = f"{power(result.best_power.estimate)} power"
     if result.conclusion == "underpowered":
         gives = "are predicted" if plan.for_width else f"give {simulated}"
         short = f"Reaching {_target(plan)} {_would_take(plan, result.n_needed)}."
@@ -78,11 +83,11 @@ def _found(result: SimulatedPlan) -> str:
     if result.interval_width is not None:
         width, coverage = rounded(result.interval_width.estimate), percent(result.coverage.estimate, 0)
         return f"the interval's mean width was {width} and its coverage {coverage}"
-    found, target = result.best_power, result.study.analysis.power
+    found = result.best_power
     ends = [power(end) for end in (found.low, found.high)]
-    spread = f" (95% Monte Carlo interval {' to '.join(ends)})" if found.reach > 0.005 else ""
-    size = percent(result.best_size.estimate)
-    return f"power was {power(found.estimate, target)}{spread} and the type I error {size}"
+    spread = f" (95% Monte Carlo interval {' to '.join(ends)})" if found.reach > 0.01 else ""
+    size = _rate(result.best_size.estimate)
+    return f"power was {power(found.estimate)}{spread} and the type I error {size}"
 
 
 def simulation(findings: Findings) -> Iterator[str]:
@@ -95,7 +100,7 @@ def simulation(findings: Findings) -> Iterator[str]:
     if departures := list(assumptions.departures(result.study)):
         cohorts += f", which included {in_words(departures)}"
     so = {
-        "sound": ", so the design is sound",
+        "sound": ", so the design is sound" + " in that respect" * any(caveats(findings)),
         "undecided": ", which does not settle whether the design is sound",
     }
     yield f"{cohorts}, {_found(result)}{so.get(result.conclusion, '')}."
@@ -108,8 +113,18 @@ def simulation(findings: Findings) -> Iterator[str]:
         yield f"These figures leave out {count(result.failed, 'fit')} that failed."
     if result.cross_check.agrees is False:
         yield "A second program disagreed with some of the fits, so the simulated figures are in doubt."
-    if result.conclusion == "invalid" and (remedy := result.assessment.conclusion.remedy):
-        yield remedy.sentence
+    remedy = result.assessment.conclusion.remedy
+    # The caution on comparing ages gives that remedy.
+    if (
+        result.conclusion == "invalid"
+        and remedy
+        and not (result.study.simulation.cohort_effect and _leans_on_ages(result.plan))
+    ):
+        yield f"Remedy: {remedy.sentence[0].lower()}{remedy.sentence[1:]}"
+
+
+def _leans_on_ages(plan: Plan) -> bool:
+    return (plan.between_share or 0) > NOTABLE_SHARE
 
 
 def _unchecked(plan: Plan) -> Iterator[str]:
@@ -139,13 +154,11 @@ def caveats(findings: Findings) -> Iterator[str]:
     if result and (result.best_size.low > alpha or result.best_size.high < size):
         size = result.best_size.estimate
     if size > SIZE_MARGIN * alpha and not invalid:
-        yield (
-            f"Caution: the test may not keep its level, with a type I error of about {rounded(100 * size)}%."
-        )
+        yield (f"Caution: the test may not keep its level, with a type I error of about {_rate(size)}.")
     if is_a_handful(plan) or (plan.clusters and plan.clusters < FEW_CLUSTERS):
         few = count(plan.clusters, "cluster") if plan.clusters else count(plan.n, "person", "people")
         yield f"Caution: the result rests on only {few}."
-    if plan.between_share and plan.between_share > NOTABLE_SHARE:
+    if _leans_on_ages(plan):
         within = f"; change within people alone would need {count(plan.n_within, 'participant')}"
         yield (
             f"Caution: {percent(plan.between_share, 0)} of the information comes from comparing people of "

@@ -12,7 +12,6 @@ from longplan.wording.numbers import count, in_words, number, percent, true_minu
 from longplan.wording.units import duration, one_time_unit, outcome_name, the_group, time_units
 from planner.questions.plan import Plan
 from planner.study import mean_model as shapes
-from planner.study.covariance import CompoundSymmetry, CovarianceMatrix, RandomSlopes
 from planner.study.study import Study
 
 Show = Callable[[float], str]
@@ -20,7 +19,7 @@ Show = Callable[[float], str]
 # A longer list of visit times is given by its ends.
 MOST_LISTED = 15
 _FITS = {"reml": "restricted maximum likelihood", "ml": "maximum likelihood"}
-_RANDOM_EFFECTS = {CompoundSymmetry: "intercepts", RandomSlopes: "intercepts and slopes"}
+_RANDOM_EFFECTS = {1: "intercepts", 2: "intercepts and slopes"}
 _SHARED_TERMS = {shapes.ENTRY_AGE: "age at entry", shapes.SLOPE: "{time}", shapes.AtVisit(0): "visit"}
 _EXPOSURE_TERMS = {
     shapes.PERSON_MEAN: "each person's mean exposure",
@@ -141,8 +140,10 @@ def effect(study: Study, show: Show, *, either_way: bool = False) -> str:
         each = [
             f"{show(size)} ({name})" for size, name in zip(study.effects(coefficient), others, strict=True)
         ]
-        sizes = f"{in_words(each)}{per_time(study)}"
-        return f"differences of {sizes} in {quantity(study)} from {the_group(reference)}"
+        return (
+            f"differences from {the_group(reference)} of {in_words(each)}{per_time(study)} in "
+            f"{quantity(study)}"
+        )
     size = show(coefficient) + per_time(study) + " in either direction" * either_way
     return f"a difference of {size} {estimand(study)}{_relative(study, show, either_way=either_way)}"
 
@@ -179,19 +180,19 @@ def model(study: Study) -> str:
     if study.analysis.fit == "known":
         return "a linear model with known covariance"
     clustered = study.clusters is not None and study.analysis.fits_clusters
-    effects = _RANDOM_EFFECTS.get(study.fitted_family)
+    effects = _RANDOM_EFFECTS.get(study.fitted_family.effects)
     if study.required_repeats() == 0:
-        quadratic = study.entry.staggered and study.fitted_family is RandomSlopes
+        quadratic = study.entry.staggered and study.fitted_family.effects == 2
         plain = "a linear regression" + " with a variance that is quadratic in age" * quadratic
         return "a linear mixed model with random intercepts for clusters" if clustered else plain
     if effects is None:
-        repeated = study.hypothesis.takes_contrast and study.fitted_family is CovarianceMatrix
+        repeated = study.hypothesis.takes_contrast and study.fitted_family.unstructured
         kind = "a mixed model for repeated measures (MMRM)" if repeated else "a linear model"
         return f"{kind} with {study.fitted_family.description} covariance"
     text = f"a linear mixed model with random {effects}"
     if not clustered:
         return text + " that ignores the clusters" * (study.clusters is not None)
-    theirs = _RANDOM_EFFECTS[RandomSlopes if study.cluster_variances[1] else CompoundSymmetry]
+    theirs = _RANDOM_EFFECTS[2 if study.cluster_variances[1] else 1]
     return f"{text} for people and {'' if theirs == effects else f'random {theirs} '}for clusters"
 
 
@@ -210,14 +211,9 @@ def test(study: Study, *, in_full: bool = False) -> str:
     analysis, errors = study.analysis, study.analysis.standard_error
     name = name_of_test(analysis, joint=study.exposure_kind.joint)
     details = {"robust": ["robust standard error"], "cr2": ["CR2 robust standard error"]}.get(errors, [])
-    if (
-        in_full
-        and analysis.uses_t
-        and analysis.test == "t"
-        and errors != "robust"
-        and study.required_repeats()
-    ):
-        details.append("Satterthwaite degrees of freedom")
+    if in_full and analysis.uses_t and analysis.test == "t" and (details or study.required_repeats()):
+        units = "clusters" if study.clusters and analysis.fits_clusters else "N"
+        details.append(f"{f'{units} − 1' if errors == 'robust' else 'Satterthwaite'} degrees of freedom")
     name += f" ({', '.join(details)})" if details else ""
     text = f"a {name} at the {percent(analysis.alpha, None)} level"
     if in_full and analysis.sides == 1:

@@ -45,11 +45,12 @@ def report(told):
     return quick(study, replicates=1000, progress=lambda done, total: told.append((done, total)))
 
 
-def test_the_answer_and_the_verdict_come_first_and_the_means_to_repeat_it_last(report):
-    title, answer, verdict, _, paragraph = (block.text for block in report.blocks()[:5])
-    assert (title, paragraph) == (TITLE, report.paragraph)
-    assert answer == "By the Wald formula, 20 participants with 3 visits after baseline have 80.7% power."
-    assert verdict.startswith("Overstated") and report.blocks()[2].warning
+def test_the_conclusion_comes_first_and_the_means_to_repeat_it_last(report):
+    title, conclusion, warning, verdict, _, paragraph, table = report.blocks()[:7]
+    assert (title.text, paragraph.text) == (TITLE, report.paragraph)
+    assert conclusion.text.startswith("Underpowered: 20 participants") and conclusion.warning
+    assert warning.warning and [warning.text] == report.to_dict()["warnings"]
+    assert verdict.text.startswith("Overstated") and table.caption.startswith("Table 1.")
     assert [block.text for block in of_kind(report, Heading) if block.text != "Notes"][1:] == [
         "Sample-size paragraph",
         "The design",
@@ -98,7 +99,7 @@ def test_a_user_s_words_stay_text_in_the_page_and_its_figures(report, tmp_path):
     sources = re.findall(r'(?:src|href)="([^,"]*),?([^"]*)"', page)
     assert [kind for kind, _ in sources] == ["data:image/svg+xml;base64"] * 6
     drawn = " ".join(ElementTree.fromstring(base64.b64decode(html.unescape(sources[0][1]))).itertext())
-    assert all(label in drawn for label in LABELS.values())
+    assert all(label in " ".join(drawn.split()) for label in LABELS.values())
 
 
 def test_word_and_markdown_have_the_same_words_tables_and_figures(report, tmp_path):
@@ -128,24 +129,25 @@ def test_the_study_file_in_a_report_repeats_it_though_its_seed_was_drawn():
         (
             {"design__repeats": 0, "design__spacing": None, "design__n": None},
             # 1/0.16 × (1.96 + 0.8416)²/1.25² = 31.4
-            "80% power takes 32 participants with one visit each",
+            "Recruit 37 participants for 80% power, with one visit each (no repeats). The "
+            "large-sample formula asks for 32",
             "paths power sensitivity simulation",
         ),
         (
             {"design__repeats": None, "design__spacing": None, "design__times": [0, 1, 2, 7]} | COSTS,
-            "20 participants with 3 visits after baseline have 80.7% power",
+            "with 20 participants and 3 repeats after baseline",
             "paths covariance power sensitivity simulation",
         ),
         (
             {"effect__coefficient": None},
             # 2.8016 × √(0.625/3.2)
-            "80% power for a difference of 1.238",
+            "formula gives 1.238",
             "paths covariance power repeats sensitivity simulation",
         ),
         (
             {"design__repeats": None, "design__n": None, "cost__budget": 280} | COSTS,
             # 23 people at 12 each, whose means have variance 0.75: Φ(1.25 × √(23 × 0.16/0.75) − 1.96)
-            "budget of 280 is 79.1%, from 23 participants with 1 visit after baseline",
+            "budget of 280: 23 participants with 1 repeat after baseline",
             "paths covariance power optimum sensitivity simulation",
         ),
     ],
@@ -158,16 +160,29 @@ def test_what_is_left_out_is_solved_for_and_drawn(changes, answer, figures):
     json.dumps(report.to_dict(), allow_nan=False)
 
 
+def test_a_study_that_plans_for_a_width_is_reported_by_its_width():
+    report = quick(lp.load("example:precision", {"analysis.method": "wald", "analysis.width": 0.5}))
+    assert report.plot().axes[0].get_ylabel() == "Width of the 95% interval"
+    assert "power" not in report.paragraph and "expected width 0.5 per year" in report.paragraph
+    assert "Width and the number of participants" in [block.text for block in of_kind(report, Heading)]
+    json.dumps(report.to_dict(), allow_nan=False)
+
+
+def test_the_report_names_what_fitted_the_cohorts_and_never_confirms_an_unsound_study(report):
+    text = " ".join(str(report).split())
+    assert "longplan's batched engine fitted every cohort" in text and "Confirmed" not in text
+
+
 def test_a_design_over_budget_is_shown_the_best_within_it():
     text = callouts(quick(small(cost__budget=280, **COSTS)))
-    assert "exceeds the budget of 280. The most power within it is 79.1%, from 23 participants with 1" in text
+    assert "exceeds the budget of 280. The best within it is 79.1% power, from 23 participants with 1" in text
     assert "leave design.n and design.repeats out" in text
 
 
 def test_a_study_too_large_to_simulate_is_reported_as_unchecked():
     report = quick(lung("cs", design__n=9_000_000))
     assert report.simulation is None and "This study was not simulated" in callouts(report)
-    assert ">99.9% power" in report.paragraph and "has not been checked by simulation" in report.paragraph
+    assert ">99% power (not checked by simulation)" in report.paragraph
     assert "100.0%" not in str(report)
 
 
