@@ -43,9 +43,9 @@ class Report(Result):
     Examples
     --------
     >>> import longplan as lp
-    >>> report = lp.report(lp.load("example:rare-exposure"), replicates=50, seed=1)
-    >>> report.paragraph[:29]
-    'We will enrol 20 participants'
+    >>> report = lp.report(lp.load("example:rare-exposure"), replicates=200, seed=1)
+    >>> report.paragraph[:37]
+    'As planned, the study is underpowered'
     >>> list(report.figures)
     ['paths', 'covariance', 'power', 'repeats', 'sensitivity', 'simulation']
     """

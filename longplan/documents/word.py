@@ -129,7 +129,7 @@ def _add_grid(
             paragraph.add_run(text)
             paragraph._p.style = heading if top or (not headed and position == 0) else plain
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if numeric[position] else None
-            paragraph.paragraph_format.keep_with_next = headed and not last and (short or index in ends)
+            paragraph.paragraph_format.keep_with_next = not last and (short or index in ends)
             if headed:
                 colour = "888888" if top or last else "DDDDDD"
                 sides = ("top", "bottom") if top else ("bottom",)

@@ -51,6 +51,7 @@ def design(findings: Findings, figures: Figures) -> Iterator[Block]:
     yield Facts(list(design_facts(findings.plan)))
     yield from _picture(figures, "paths", _paths_caption(study))
     whose = " who enters at the mean age" if study.entry.staggered else ""
+    whose += ", apart from what their cluster shares" * bool(study.clusters)
     covariance = f"The assumed covariance ({study.covariance.description}) of a participant{whose}."
     yield from _picture(figures, "covariance", covariance)
 
