@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from typing import Any
 
 import longplan as lp
 from longplan.api.simulation import plan_to_simulate
@@ -20,7 +21,7 @@ else "(no search)", sep=" | ")
 """
 _DAILY = {"design.repeats": 365, "design.n": 20}
 _MISSED = {"simulation.missed_visits": 0.2}
-HARD = [
+HARD: list[tuple[str, dict[str, Any]]] = [
     ("lung-function", {"design.n": 600}),
     ("lung-function", {"design.n": 700, "dropout.fraction": 0.4}),
     ("lung-function", {"design.n": 2500}),
@@ -38,10 +39,9 @@ HARD = [
 
 def main() -> None:
     print("| study | CPU seconds | agrees | fitted by | |\n| --- | --- | --- | --- | --- |")
-    for name, changes in [*((name, {}) for name in lp.list_examples().titles), *HARD]:
+    examples: list[tuple[str, dict[str, Any]]] = [(name, {}) for name in lp.list_examples().titles]
+    for name, changes in examples + HARD:
         study = lp.load(f"example:{name}").replace(changes)
-        if study.stated_repeats is None or (study.stated_coefficient is None and study.design.n is None):
-            continue
         stated = json.dumps(plan_to_simulate(study).study.to_dict())
         timed = subprocess.run(
             [sys.executable, "-c", _TIMED, stated], capture_output=True, text=True, check=True
