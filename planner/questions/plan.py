@@ -1,7 +1,7 @@
 """The answer to a planning question, with the designs that it was chosen from and its notes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -101,7 +101,7 @@ class Plan(Answer):
         What the solver has to say of its own search. `notes` includes these.
     """
 
-    candidates: tuple[Candidate, ...] = ()
+    candidates: Sequence[Candidate] = ()
     scenarios: tuple[Scenario, ...] = ()
     remarks: tuple[str, ...] = ()
 
@@ -112,7 +112,7 @@ class Plan(Answer):
 
     @property
     def runners_up(self) -> tuple[Candidate, ...]:
-        return self.candidates[1 : 1 + RUNNERS_UP]
+        return tuple(self.candidates[1 : 1 + RUNNERS_UP])
 
     @cached_property
     def notes(self) -> tuple[str, ...]:

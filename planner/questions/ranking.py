@@ -7,6 +7,8 @@ budget and up under a target, and the rounded designs are compared.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 from planner.errors import InputError, UnreachableError
 from planner.limits import MAX_PARTICIPANTS
@@ -14,7 +16,7 @@ from planner.prediction.power import SET_ASIDE, predict
 from planner.questions.aims import Aim, PowerAim
 from planner.questions.notes import counted
 from planner.questions.plan import RUNNERS_UP, Candidate
-from planner.questions.screening import TRIED_IN_TURN, at_best
+from planner.questions.screening import TRIED_IN_TURN, at_best, too_small_to_bound
 from planner.questions.shortfalls import beyond_any_cohort
 from planner.questions.sizing import (
     affordable_n,
@@ -120,29 +122,42 @@ class Search:
     def _hope(self, repeats: int) -> Merit:
         """A merit that the design with this many repeats cannot exceed."""
         if self.cost.budget is None:
-            least = max(_surely_needed(aim, repeats) for aim in self.aims)
-            return -significant(least * self.per_person(repeats)), math.inf
-        n = self._size(repeats)
-        return self._merit(n, repeats, self._each(at_best, n, repeats)) if n else (-math.inf,)
+            n: int | None = max(_surely_needed(aim, repeats) for aim in self.aims)
+        else:
+            n = self._size(repeats)
+        if not n:
+            return (-math.inf,)
+        if repeats <= TRIED_IN_TURN and any(too_small_to_bound(aim.study, n) for aim in self.aims):
+            return (math.inf,)
+        if self.cost.budget is None:
+            return -significant(n * self.per_person(repeats)), math.inf
+        return self._merit(n, repeats, self._each(at_best, n, repeats))
 
-    def ranked(self) -> tuple[Candidate, ...]:
+    def tried(self, repeats: int) -> dict[Merit, Candidate]:
+        """The design with this many repeats, if there is one."""
+        if not (n := self._size(repeats)):
+            return {}
+        values = self._each(achieved, n, repeats)
+        return {self._merit(n, repeats, values): self._candidate(n, repeats, values)}
+
+    def ranked(self) -> Sequence[Candidate]:
         """The design at each number of repeats, best first.
 
-        Where "finite" would be slow, the most hopeful come first, and those that could not be among the
-        runners-up are never tried.
+        Under "finite", which is slow, the most hopeful come first, and the search stops when no other could
+        be among the runners-up.
         """
         slow = any(aim.study.analysis.method not in SET_ASIDE for aim in self.aims)
-        hopes = {r: self._hope(r) if slow and r > TRIED_IN_TURN else (math.inf,) for r in self.searched}
+        hopes = {r: self._hope(r) if slow else (math.inf,) for r in self.searched}
         designs: dict[Merit, Candidate] = {}
         for r in sorted(hopes, key=hopes.__getitem__, reverse=True):
             if slow and sum(merit > hopes[r] for merit in designs) > RUNNERS_UP:
                 break
-            if n := self._size(r):
-                values = self._each(achieved, n, r)
-                designs[self._merit(n, r, values)] = self._candidate(n, r, values)
+            designs |= self.tried(r)
+            del hopes[r]
         if not designs:
             raise self._beyond_reach() if self.cost.budget is None else self._budget_too_small()
-        return tuple(designs[merit] for merit in sorted(designs, reverse=True))
+        untried = [r for r in hopes if r <= TRIED_IN_TURN]
+        return _Ranking(self, designs, untried) if untried else _best_first(designs)
 
     def _beyond_reach(self) -> UnreachableError:
         largest = whole_steps(self.aims[0].study, MAX_PARTICIPANTS)
@@ -160,3 +175,38 @@ class Search:
             f"{counted(r)}, costs {least:,.10g}. Raise it, or leave it out to find the least cost."
         )
         return InputError([self.cost.problem("budget", complaint)])
+
+
+def _best_first(designs: dict[Merit, Candidate]) -> tuple[Candidate, ...]:
+    return tuple(designs[merit] for merit in sorted(designs, reverse=True))
+
+
+class _Ranking(Sequence[Candidate]):
+    """Designs of which the best and its runners-up are known. The rest are tried when they are looked at."""
+
+    def __init__(self, search: Search, designs: dict[Merit, Candidate], untried: list[int]) -> None:
+        self._search, self._designs, self._untried = search, designs, untried
+        self._leaders = _best_first(designs)[: 1 + RUNNERS_UP]
+
+    @cached_property
+    def _all(self) -> tuple[Candidate, ...]:
+        return _best_first(
+            self._designs | {m: c for r in self._untried for m, c in self._search.tried(r).items()}
+        )
+
+    def __getitem__(self, index: Any) -> Any:
+        ends = (index.start or 0, index.stop) if isinstance(index, slice) else (index, index + 1)
+        leading = all(end is not None and 0 <= end <= len(self._leaders) for end in ends)
+        return (self._leaders if leading else self._all)[index]
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and self._all == tuple(other)
+
+    def __hash__(self) -> int:
+        return hash(self._all)

@@ -2,12 +2,19 @@
 
 from planner.prediction.power import SET_ASIDE, large_sample_power
 from planner.questions.aims import Aim, PowerAim
+from planner.study.study import Study
 
-# Up to this many repeats, a search makes the full prediction for every design, whatever the method.
+# Up to this many repeats, every design can have its full prediction, whatever the method.
 TRIED_IN_TURN = 50
 # Generous allowances for the approximations within "finite", and for a test that rejects too often.
 _MARGIN = 1.01
-_EXTRA_UNITS = 10
+_EXTRA_PEOPLE, _EXTRA_CLUSTERS = 10, 2
+_SMALL_GROUP = 10
+
+
+def too_small_to_bound(study: Study, n: int) -> bool:
+    """Whether a test that rejects too often might pass even the allowances of `at_best`."""
+    return n * study.exposure_kind.smaller_share < _SMALL_GROUP and not study.exposure_kind.changing
 
 
 def at_best(aim: Aim, n: int, repeats: int) -> float:
@@ -21,8 +28,8 @@ def at_best(aim: Aim, n: int, repeats: int) -> float:
     study = aim.study
     if (method := study.analysis.method) in SET_ASIDE:
         return aim.value(n, repeats, method)
-    units = study.clusters.number(n) if study.clusters else n
-    larger = n * (_MARGIN + (_EXTRA_UNITS + 1 / study.exposure_kind.smaller_share) / units)
+    units, extra = (study.clusters.number(n), _EXTRA_CLUSTERS) if study.clusters else (n, _EXTRA_PEOPLE)
+    larger = n * (_MARGIN + (extra + 1 / study.exposure_kind.smaller_share) / units)
     variance = aim.unit_variance(repeats, n) / larger
     if not isinstance(aim, PowerAim):
         return aim.value_at(variance)

@@ -190,6 +190,49 @@ def tied_variance(study, nodes=240):
     return np.linalg.inv(total)[-1, -1]
 
 
+def jointly_normal_variance(study):
+    """For a normal exposure of sd 1 and normal ages, with no dropout: an integral over age alone."""
+    entry, times = study.entry, study.design.visit_times(study.required_repeats())
+    d, rho = study.resolved_covariance.random_effects(), entry.correlation
+    peak = -d[0, 1] / d[1, 1] - times.mean()
+    # The sinh spreads the nodes evenly over every scale of distance from the peak.
+    y, step = np.linspace(-1, 1, 4001, retstep=True)
+    reach = np.arcsinh(12 * entry.sd)
+    start = peak + np.sinh(reach * y)
+    weights = stats.norm.pdf(start, scale=entry.sd) * np.cosh(reach * y) * reach * step
+    u = rho * start / entry.sd + np.sqrt(1 - rho**2) * np.array([[-1], [1]])
+    rows = np.linalg.solve(
+        np.linalg.cholesky(_sigmas(study, times, start)[1]), _designs(study, times, u[..., None], start)
+    )
+    stacked = (rows * np.sqrt(weights / 2)[:, None, None]).reshape(-1, rows.shape[-1])
+    return np.linalg.qr(stacked, mode="r")[-1, -1] ** -2
+
+
+def balanced_cluster_variance(study):
+    """With common entry and no dropout, a cluster's information is a quadratic in its people's variables.
+
+    So it is enough to move one exposure, or one person's covariate, at a time.
+    """
+    times, p = study.design.visit_times(study.required_repeats()), study.design.prevalence
+    mean, sd = (0, study.exposure.sd / study.exposure.per) if study.exposure.sd else (p, np.sqrt(p * (1 - p)))
+    r2, (z, sigma), total = (
+        study.covariates and study.covariates.exposure_r2,
+        _sigmas(study, times, np.zeros(())),
+        0,
+    )
+    for size in study.clusters.sizes(study.design.n):
+        shared = np.ones((1, size)) if study.clusters.exposure == "cluster" else np.eye(size)
+        draws = linalg.block_diag(shared, np.eye(size))
+        u, noise = np.hsplit(np.vstack([draws, -draws]) * np.sqrt(len(draws)), 2)
+        values = ([np.sqrt(r2) * u + np.sqrt(1 - r2) * noise] if r2 else []) + [mean + sd * u]
+        x = _designs(study, times, np.stack(values, -1), 0 * u).reshape(len(u), size * len(times), -1)
+        whole = np.kron(np.eye(size), sigma) + np.tile(
+            z @ np.diag(study.cluster_variances) @ z.T, (size, size)
+        )
+        total = total + (x.mT @ np.linalg.solve(whole, x)).mean(0)
+    return np.linalg.inv(total / study.design.n)[-1, -1]
+
+
 def _draw(form, shape, rng):
     law = distribution(form)
     return (law.rvs(size=shape, random_state=rng) - law.mean()) / law.std()

@@ -3,9 +3,10 @@
 import math
 
 import pytest
+from general_studies import by_visit, continuous, panel, schools, three_groups
 from studies import lung
 
-from planner.prediction.ceiling import limiting_variance, power_ceiling
+from planner.prediction.ceiling import limiting_variance, power_ceiling, variance_in_endless_clusters
 from planner.prediction.information import unit_variance
 
 BALANCE = 0.79 * 0.21
@@ -92,3 +93,49 @@ def test_the_ceiling_by_method_and_effect():
     assert power_ceiling(study, 133, 0.35, "finite") is None
     assert power_ceiling(lung("cs"), 10, 0.001, "wald") == 1
     assert power_ceiling(lung("cs"), 10, 0, "wald") == pytest.approx(0.025)
+
+
+FIXED_SPAN = {"design.spacing": None, "design.follow_up": 3}
+ADJUSTED = {"covariates": {"count": 2, "exposure_r2": 0.3}}
+AR1 = {"covariance": {"structure": "ar1", "variance": 1, "correlation": 0.7}}
+AGES = {"entry": {"sd": 2, "correlation": 0.5}}
+
+
+@pytest.mark.parametrize(
+    ("study", "r"),
+    [
+        (three_groups().replace(ADJUSTED | AGES), 500),
+        (
+            three_groups().replace(
+                AR1 | AGES | {"dropout": {"fraction": 0.1, "exposed_fraction": 0.4, "by": 3}}
+            ),
+            60,
+        ),
+        (continuous().replace(ADJUSTED | AGES), 500),
+        (continuous(exposure__distribution="lognormal", effect__hypothesis="ldd").replace(AR1 | AGES), 60),
+        (by_visit(effect__contrast="change").replace(AR1), 5),
+        (by_visit(effect__contrast="mean").replace(ADJUSTED), 30),
+        (schools().replace(ADJUSTED), 500),
+        (schools(effect__hypothesis="cmd", clusters__exposure="person", clusters__intercept_variance=1), 500),
+    ],
+)
+def test_the_limit_for_other_kinds_of_study(study, r):
+    study = study.replace(FIXED_SPAN)
+    assert limiting_variance(study) == pytest.approx(extrapolated(study, r), rel=2e-3)
+
+
+@pytest.mark.parametrize("hypothesis", ["cmd", "cmd-within", "ldd"])
+def test_a_changing_exposure_has_no_ceiling(hypothesis):
+    study = panel(hypothesis).replace(FIXED_SPAN)
+    assert limiting_variance(study) == 0
+    assert unit_variance(study, 160) < 0.3 * unit_variance(study, 40)
+
+
+@pytest.mark.parametrize("hypothesis", ["cmd", "ldd"])
+def test_a_fixed_count_of_clusters_keeps_a_variance_however_large_they_grow(hypothesis):
+    clusters = {"count": 8, "intercept_variance": 0.1, "slope_variance": 0.001}
+    study = schools(clusters=clusters, effect__hypothesis=hypothesis).replace(ADJUSTED | AGES)
+    assert variance_in_endless_clusters(study) == pytest.approx(
+        unit_variance(study, 10, 10**7) / 10**7, rel=1e-4
+    )
+    assert variance_in_endless_clusters(study.replace({"clusters.exposure": "person"})) == 0

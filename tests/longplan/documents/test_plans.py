@@ -1,0 +1,147 @@
+"""A plan's headline and warnings, on studies whose plain answer misleads."""
+
+from pathlib import Path
+
+import pytest
+from general_studies import panel, schools
+from studies import lung
+
+import longplan as lp
+from longplan.documents.plan_headline import headline
+
+CASES = Path(__file__).parents[2] / "simulate/judging/cases"
+COSTS = {"cost.first_visit": 100, "cost.ratio": 3}
+
+
+def case(name, changes=None):
+    return lp.load(CASES / f"{name}.toml", changes)
+
+
+def text(result):
+    return " ".join(str(result).split())
+
+
+def finite_power(study, changes):
+    return lp.power(study.replace(changes | {"analysis.method": "finite"})).power
+
+
+@pytest.mark.parametrize("name", ["lung-function", "lung-function-cs", "lung-function-dex"])
+def test_the_papers_example_has_no_warning(name):
+    plan = lp.sample_size(lp.load(f"example:{name}"))
+    assert plan.warnings == ()
+    assert 0 < plan.between_share < 0.1
+    assert plan.n < plan.n_within == lp.sample_size(plan.asked.replace({"effect.hypothesis": "ldd-within"})).n
+
+
+def test_leaning_on_entry_ages_is_a_warning_above_the_detail():
+    plan = lp.sample_size(case("age-as-time"))
+    answer = plan.to_dict()
+    assert (answer["n"], round(answer["between_share"], 2), answer["n_within"]) == (797, 0.82, 4361)
+    (warning,) = answer["warnings"]
+    assert warning in answer["notes"]
+    assert "82%" in warning and "4,361" in warning
+    assert text(plan).count(warning) == 1
+    assert text(plan).index("Recruit 797") < text(plan).index(warning) < text(plan).index("Participants")
+
+
+@pytest.mark.parametrize(
+    "study", [lung(), lung("rs", "cmd", entry__sd=10), lung("rs", "ldd-within", entry__sd=10)]
+)
+def test_otherwise_there_is_no_such_share(study):
+    plan = lp.sample_size(study)
+    assert (plan.between_share, plan.n_within) == (None, None)
+
+
+def test_clusters_are_told_to_count_time_from_entry():
+    plan = lp.sample_size(schools(entry__sd=20, covariance__slope_variance=1e-4))
+    assert plan.n_within == lp.sample_size(plan.asked.replace({"entry": None})).n
+    assert "with no [entry]" in plan.warnings[0]
+
+
+def test_a_sweep_warns_of_it_and_gives_both_figures():
+    table = lp.sweep(case("age-as-time"), {"entry.sd": [0, 0.1, 7.2]}, progress=False)
+    assert [row["n_within"] for row in table.rows][::2] == [None, 4361]
+    assert table.warnings[0].startswith("In 1 of these rows")
+    assert text(table).index(table.warnings[0]) < text(table).index("N within people")
+    assert table.to_frame().n_within[2] == 4361
+
+
+def test_a_sweep_warns_of_an_inflated_size():
+    table = lp.sweep(case("staggered-20"), {"design.n": [200, 20]}, solve="power", progress=False)
+    assert "row with design.n = 20," in table.warnings[0]
+
+
+def test_n_gives_both_numbers_and_recommends_the_one_that_has_the_power():
+    study = case("wald-38")
+    plan = lp.sample_size(study)
+    assert plan.n == 38
+    assert (
+        finite_power(study, {"design.n": plan.n_finite - 1})
+        < 0.8
+        <= finite_power(study, {"design.n": plan.n_finite})
+    )
+    assert headline(plan).startswith(f"Recruit {plan.n_finite} participants")
+    assert "formula asks for 38" in headline(plan)
+    assert f"N = {plan.n_finite}" in plan.warnings[0]
+    assert "The figures below" in text(plan)
+    assert lp.sample_size(study.replace({"analysis.method": "finite"})).warnings == ()
+
+
+def test_no_other_question_promises_what_the_real_test_lacks():
+    study = case("wald-38", {"design.n": 38, **COSTS})
+    repeats, effect, cheapest = lp.repeats(study), lp.detectable_effect(study), lp.optimize(study)
+    assert finite_power(study, {"design.repeats": repeats.repeats_finite}) >= 0.8
+    assert f"takes {repeats.repeats_finite} repeats" in headline(repeats)
+    assert finite_power(study, {"effect.coefficient": effect.coefficient_finite}) == pytest.approx(0.8)
+    assert f"power is {effect.coefficient_finite:.4g}" in headline(effect)
+    assert finite_power(cheapest.study, {"design.n": cheapest.really_needed}) >= 0.8
+    assert f"recruit {cheapest.really_needed} participants" in headline(cheapest)
+    for plan in lp.power(study), lp.optimize(study.replace({"cost.budget": 5000})):
+        assert f"Power is {plan.predicted.finite:.1%}" in headline(plan)
+
+
+@pytest.mark.parametrize(
+    ("name", "remedy"),
+    [
+        ("staggered-20", 'analysis.test = "kenward-roger"'),
+        ("robust-24", 'analysis.standard_error = "cr2"'),
+        ("unstructured-23", "Recruit at least"),
+    ],
+)
+def test_an_inflated_size_is_a_warning_with_its_remedy(name, remedy):
+    plan = lp.sample_size(case(name, {"design.n": None}))
+    assert plan.predicted_size > 1.25 * 0.05
+    assert any(f"{plan.predicted_size:.1%} of studies" in each and remedy in each for each in plan.warnings)
+
+
+def test_a_handful_of_people_and_a_few_clusters_are_warnings():
+    handful = lp.optimize(panel(effect__coefficient=0.4, cost={"first_visit": 100, "ratio": 50}))
+    assert f"only {handful.n} people" in " ".join(handful.warnings)
+    assert "8 clusters" in " ".join(lp.power(schools()).warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("pollutant", "has a mean of"),
+        ("smoking-groups", "-3 (former smokers) and -8 (current smokers) per year"),
+        ("panel", "0.4 between visits 1 week apart"),
+        ("mmrm", "a difference in change from baseline to the last visit"),
+        ("schools", "clusters of about 25"),
+        ("non-inferiority", "power to rule out a difference of -3"),
+        ("cognitive-decline", "5 covariates, explaining 5%"),
+    ],
+)
+def test_each_kind_of_study_is_described_in_its_own_terms(name, words):
+    written = text(lp.sample_size(lp.load(f"example:{name}")))
+    assert words in written
+    assert "unexposed" not in written
+
+
+def test_a_plan_for_a_width_speaks_of_no_power():
+    study = lp.load("example:precision", {"design.n": 700, "design.max_repeats": 6, **COSTS})
+    for question in lp.sample_size, lp.power, lp.repeats, lp.optimize:
+        plan = question(study)
+        assert plan.power is None
+        assert "power" not in text(plan).lower()
+    assert "Power" not in text(lp.sweep(study, {"analysis.width": [0.2, 0.4]}, progress=False))
