@@ -5,15 +5,13 @@ clusters' levels and slopes at the mean entry age. Each is sinh²(x) over the me
 scaled, so that x is near 1 where clusters begin to matter. x follows the people's own parameters.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from planner.arrays import Bools, Floats, Ints
 from planner.study.covariance import Covariance
 from simulate.cohorts.data import Cohorts
 from simulate.fitting.batched.likelihood import Which
-from simulate.fitting.batched.lines import Lines
+from simulate.fitting.batched.members import Members
 from simulate.fitting.batched.random_effects import LARGEST, NEGLIGIBLE, RandomEffects
 from simulate.fitting.batched.series import Polynomials, Series, polynomials
 from simulate.fitting.batched.woodbury import cluster_series, places_among
@@ -21,35 +19,18 @@ from simulate.fitting.model import Model
 
 # Clusters whose algebra is done at a time: few enough to stay in the processor's cache.
 _TILE_CLUSTERS = 1_200
-# Starting a row of seats costs as much as filling this many.
-_ROW_COST = 12
 # People are pooled within clusters while there are at most this many cells for each person.
 _CELLS_A_PERSON = 4
 # Unequal clusters that are worth fewer equal ones than this can give a variance of 0 a higher rival.
 _FEW_CLUSTERS = 15
 
 
-def _seating(sizes: Ints) -> tuple[Ints, Ints]:
-    """People in rows of one length, each of one cluster, so that a matrix product can sum every row.
-
-    Returns the person in each seat, or −1, shape (rows, seats), and each cluster's first row.
-    """
-    lengths = np.unique(np.geomspace(1, sizes.max(), 24).round().astype(np.intp))
-    seats = min(lengths, key=lambda length: np.sum(-(-sizes // length)) * (length + _ROW_COST))
-    rows = -(-sizes // seats)
-    first = np.cumsum(rows) - rows
-    person = np.full(rows.sum() * seats, -1)
-    people = np.arange(sizes.sum())
-    person[people + np.repeat(first * seats - (np.cumsum(sizes) - sizes), sizes)] = people
-    return person.reshape(-1, seats), first
-
-
 class Clustered(RandomEffects):
     def __init__(self, cohorts: Cohorts, model: Model, effects: int) -> None:
         if cohorts.cluster is None:
             raise ValueError("The model fits clusters, and the cohorts have none.")
-        super().__init__(cohorts, model.mean, effects, lines=model.cluster_effects)
-        _, self.cluster, self.sizes = np.unique(cohorts.cluster, return_inverse=True, return_counts=True)
+        super().__init__(cohorts, model.mean, effects)
+        self.sizes = np.unique(cohorts.cluster, return_counts=True)[1]
         self.truth = model.truth.clusters if model.truth else None
         self.scale = np.array([1.0, self.to_own[2, 2]])[: model.cluster_effects] / self.sizes.mean()
         own = self.free + np.arange(model.cluster_effects)
@@ -59,83 +40,31 @@ class Clustered(RandomEffects):
         self.lower = -self.upper
         if self.kinds and self.kinds[1] * len(self.sizes) > _CELLS_A_PERSON * cohorts.people:
             self.kinds = None
-        self.seats, self.first_rows = _seating(self.sizes)
-
-    def reduced(self) -> Lines:
-        """Those who are not pooled take their seats, and an empty seat weighs nothing."""
-        lines, person = super().reduced(), self.seats.ravel()
-        if self.kinds or person.min() >= 0:
-            return lines
-
-        def seated(values: Floats) -> Floats:
-            return values.take(person, axis=-1, mode="clip") * (person >= 0)
-
-        return lines._replace(summaries=seated(lines.summaries), geometry=list(map(seated, lines.geometry)))
-
-    @cached_property
-    def _members(self) -> Floats:
-        """The summaries, shape (cohorts, rows, length, seats); or if people are pooled, their sums, shape
-        (length, cohorts, kinds, clusters).
-        """
-        summaries = self.lines.summaries
-        if self.kinds is None:
-            return np.moveaxis(summaries.reshape(*summaries.shape[:2], *self.seats.shape), 0, 2)
-        kind, kinds = self.kinds
-        shape = (len(kind), kinds, len(self.sizes))
-        if kinds == 1:
-            sums = np.add.reduceat(summaries, np.cumsum(self.sizes) - self.sizes, axis=2)
-        else:
-            cell = ((np.arange(len(kind))[:, None] * kinds + kind) * shape[2] + self.cluster).ravel()
-            sums = np.array([np.bincount(cell, row.ravel(), np.prod(shape)) for row in summaries])
-        return sums.reshape(-1, *shape)
+        self.members = Members(self.lines, self.times.ages(cohorts.entry), self.sizes, self.kinds, len(own))
+        self.lines = self.members.lines
 
     def _sums(self, x: Floats, which: Ints, of: Polynomials) -> tuple[Series, Floats]:
-        """The series without the clusters' effects, and each cluster's Σ summaries·M as a series.
-
-        The second has shape (length, terms, entries, cohorts, clusters).
-        """
+        """The series without the clusters' effects, and the clusters' sums as `Members.totals` takes them."""
         coefficients = of.of_matrix.reshape(-1, of.of_matrix.shape[2])
-        shape = (len(self.lines.summaries), len(coefficients), len(x), len(self.sizes))
+        shape = (self.members.length, len(coefficients), len(x), len(self.sizes))
         sums, parts, done = np.empty(shape), [], 0
-        for chosen, log_det, weights in self.crowd.tiles(self.entries(x), which, of):
-            parts.append((self.crowd.moments(weights, chosen), log_det))
-            out = sums[:, :, done : (done := done + len(weights))]
-            if self.kinds:
-                np.matmul(coefficients @ weights, self._members[:, chosen], out=out.swapaxes(1, 2))
-                continue
-            by_row = self._members[chosen] @ np.moveaxis(
-                weights.reshape(*weights.shape[:2], *self.seats.shape), 1, 3
-            )
-            if len(self.seats) > len(self.sizes):
-                by_row = np.add.reduceat(by_row, self.first_rows, axis=1)
-            np.matmul(coefficients, by_row.transpose(2, 0, 3, 1), out=out.swapaxes(1, 2))
+        for chosen, log_det, monomials in self.crowd.tiles(self.entries(x), which, of):
+            parts.append((self.crowd.moments(monomials, chosen), log_det))
+            self.members.add_up(coefficients, monomials, chosen, sums[:, :, done : done + len(monomials)])
+            done += len(monomials)
         moments, log_det = (np.concatenate(part) for part in zip(*parts, strict=True))
         people = self.crowd.series(moments, log_det, which, of)
         return people, sums.reshape(len(sums), *of.of_matrix.shape[:2], *shape[2:])
-
-    def _totals(self, sums: Floats) -> tuple[Floats, Floats]:
-        """T = Σ MB and H = Σ M from those sums; each (effects, terms, columns, cohorts, clusters)."""
-        places, effects = self.lines.places, self.effects
-        t = np.empty((effects, sums.shape[1], places.shape[1], *sums.shape[3:]))
-        for j, column in enumerate(places.T.tolist()):
-            first, *rest = [
-                sums[s, :, k : k + effects].swapaxes(0, 1) for k, s in enumerate(column) if s >= 0
-            ]
-            t[:, :, j] = sum(rest, first)
-        return t, np.stack([sums[0, :, i : i + effects] for i in range(effects)])
 
     def series(self, x: Floats, which: Which, order: int) -> Series:
         of, chosen = polynomials(self.effects, self.free, order), np.arange(len(self.cohorts))[which]
         own, gamma = places_among(self.free, x.shape[1], order), self._gamma(x)
         step, pieces = max(1, _TILE_CLUSTERS // len(self.sizes)), []
+        parts = [slice(first, first + _TILE_CLUSTERS) for first in range(0, len(self.sizes), _TILE_CLUSTERS)]
         for some in (slice(first, first + step) for first in range(0, len(x), step)):
             people, sums = self._sums(x[some], chosen[some], of)
-            shares = [
-                cluster_series(
-                    *self._totals(sums[..., start : start + _TILE_CLUSTERS]), gamma[some], self.free
-                )
-                for start in range(0, len(self.sizes), _TILE_CLUSTERS)
-            ]
+            totals = (self.members.totals(sums, chosen[some], part) for part in parts)
+            shares = [cluster_series(t, h, gamma[some], self.free) for t, h in totals]
             cross, log_det = (np.sum(part, axis=0) for part in zip(*shares, strict=True))
             cross[:, own] += people.cross
             log_det[:, own] += people.log_det
@@ -152,9 +81,9 @@ class Clustered(RandomEffects):
         """
         x, count = np.nan_to_num(super().start(contrast)), len(self.scale)
         of = polynomials(self.effects, self.free, 0)
-        people, sums = self._sums(x, np.arange(len(x)), of)
-        t, h = (part[:count, 0] for part in self._totals(sums))
-        scores, h = np.einsum("gwcn,cw->cng", t, contrast), h[:, :count].transpose(2, 3, 0, 1)
+        people, sums = self._sums(x, everyone := np.arange(len(x)), of)
+        t, h = (total[:, 0] for total in self.members.totals(sums, everyone, slice(None)))
+        scores, h = np.einsum("gwcn,cw->cng", t, contrast), h.transpose(2, 3, 0, 1)
         rows = self.totals[:, 0, 0]
         noise = np.einsum("ci,cij,cj->c", contrast, people.cross[:, 0], contrast) / rows
         spread = (1 + 1 / len(self.sizes)) * np.sum(scores**2, axis=1) / noise[:, None]

@@ -49,6 +49,9 @@ class Lines(NamedTuple):
         The distinct entries of G = Z'Z, and |G| if it is 2 × 2. Each broadcasts to (cohorts, people).
     within, spare
         Σ E'E, shape (cohorts, width, width), and the measurements beyond those that fix people's lines.
+    tilts
+        Where Z has no t, each person's (t − t̄)'W, as distinct rows that begin with Σ(t − t̄)², and their
+        places.
     """
 
     summaries: Floats
@@ -56,6 +59,7 @@ class Lines(NamedTuple):
     geometry: list[Floats]
     within: Floats
     spare: Floats
+    tilts: tuple[Floats, Ints] | None = None
 
 
 class Times(NamedTuple):
@@ -74,9 +78,13 @@ class Times(NamedTuple):
         # Visits all at one time leave nothing, where the subtraction leaves rounding error.
         return cls(visits, mean, spread * (spread > 1e-14 * squares))
 
+    def ages(self, entry: Floats | None) -> Floats:
+        """t̄, from the mean entry time."""
+        return self.mean if entry is None else self.mean + entry
+
     def geometry(self, entry: Floats | None) -> list[Floats]:
         """G₀₀, G₀₁, G₁₁ and |G|, for Z = [1, t]."""
-        age = self.mean if entry is None else self.mean + entry
+        age = self.ages(entry)
         total = self.visits * age
         return [self.visits, total, self.spread + total * age, self.visits * self.spread]
 
@@ -193,13 +201,13 @@ def reduce(cohorts: Cohorts, mean: MeanModel, times: Times, effects: int) -> Lin
     of_slopes = {j: Line(v, c) for j, (v, _, _, c) in lines.items()}
     if effects == 2:
         of_intercepts = {j: Line(v, a, b - c) for j, (v, a, b, c) in lines.items()}
-        intercepts = means - slopes * (times.mean if cohorts.entry is None else times.mean + cohorts.entry)
+        intercepts = means - slopes * times.ages(cohorts.entry)
         summaries = _summaries(cohorts, times, [of_intercepts, of_slopes], [intercepts, slopes], width)
         return Lines(*summaries, times.geometry(cohorts.entry), within, spare)
 
     # Around a person's mean, their slopes are a part of E.
-    tilts, (places,) = _summaries(cohorts, times, [of_slopes], [slopes], width)
-    sloping = np.outer(places >= 0, places >= 0)
-    within += inner(tilts * times.spread, tilts)[:, places[:, None], places] * sloping
+    rows, (places,) = _summaries(cohorts, times, [of_slopes], [slopes], width)
+    tilts = rows * times.spread
+    within += inner(tilts, rows)[:, places[:, None], places] * np.outer(places >= 0, places >= 0)
     summaries = _summaries(cohorts, times, [lines], [means], width)
-    return Lines(*summaries, [times.visits], within, beyond(np.ones(1)))
+    return Lines(*summaries, [times.visits], within, beyond(np.ones(1)), (tilts, places))

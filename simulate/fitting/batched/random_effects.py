@@ -80,23 +80,20 @@ class _Terms(Terms):
 class RandomEffects(Likelihood):
     """``effects`` is 1 for a random intercept, and 2 with a random slope too.
 
-    People are reduced to as many ``lines``, if that is more. The data are reduced when first needed.
+    The data are reduced when first needed.
     """
 
-    def __init__(self, cohorts: Cohorts, mean: MeanModel, effects: int, lines: int = 0) -> None:
+    def __init__(self, cohorts: Cohorts, mean: MeanModel, effects: int) -> None:
         self.cohorts, self.mean, self.times = cohorts, mean, Times.of(cohorts)
-        self.free, self.effects = 2 * effects - 1, max(effects, lines)
+        self.free, self.effects = 2 * effects - 1, effects
         self.to_own = _standard_time(cohorts)
         self.squares = np.tensordot(self.to_own, _SQUARES, 1)[: self.free, : self.free, : self.free]
         self.upper = np.full(self.free, LARGEST)
         self.lower = -self.upper
 
-    def reduced(self) -> Lines:
-        return reduce(self.cohorts, self.mean, self.times, self.effects)
-
     @cached_property
     def lines(self) -> Lines:
-        return self.reduced()
+        return reduce(self.cohorts, self.mean, self.times, self.effects)
 
     @cached_property
     def kinds(self) -> tuple[Ints, int] | None:

@@ -57,18 +57,16 @@ def cluster_series(t: Floats, h: Floats, gamma: Floats, free: int) -> Series:
     """The clusters' share of Q and L, as a series in the ``free`` entries of Δ and then in Γ's.
 
     ``t`` and ``h`` are series in Δ, to order 0 or 2: (effects, terms, width or effects, cohorts, clusters).
-    ``gamma`` has the entries of Γ that are not held at 0; shape (cohorts, 1 or 2).
+    ``gamma`` is Γ's diagonal; shape (cohorts, effects).
     """
     effects, terms, width, cohorts, _ = t.shape
-    count, order = gamma.shape[1], 2 * (terms > 1)
-    diagonal = np.zeros((effects, cohorts, 1))
-    diagonal[:count, :, 0] = gamma.T
+    diagonal, order = gamma.T[:, :, None], 2 * (terms > 1)
     j, det = _shrinkage(h[:, 0], diagonal)
     k = j * diagonal
     line = _times(k, t[:, 0])[:, None]
 
     # Q is gathered as a half, to which its transpose is added last.
-    half = np.zeros((cohorts, len(terms_of(free + count, order)), width, width))
+    half = np.zeros((cohorts, len(terms_of(free + effects, order)), width, width))
     log_det = np.zeros(half.shape[:2])
     half[:, 0], log_det[:, 0] = -_total(t[:, :1], line)[:, 0, 0] / 2, np.log(det).sum(axis=1)
     if order:
@@ -76,24 +74,24 @@ def cluster_series(t: Floats, h: Floats, gamma: Floats, free: int) -> Series:
         mean = np.einsum("itkcn,kwcn->itwcn", h, line[:, 0] / -2)
         mean += t
         d = 2 * mean[:, : 1 + free] - t[:, : 1 + free]
-        own = places_among(free, free + count, order)[1:]
+        own = places_among(free, free + effects, order)[1:]
         half[:, own] = -_total(mean[:, 1:], line)[:, :, 0]
         log_det[:, own] = np.einsum("ikcn,kticn->ct", k, h[:, 1:])
 
-        second, rest = second_terms(free + count), d[:count, 0]
+        second, rest = second_terms(free + effects), d[:, 0]
         d_a, h_a, n = d[:, 1:], h[:, 1 : 1 + free], _times(h[:, 0], j)
         a, b = np.triu_indices(free)
         k_h = _times(k, h_a)
         half[:, second[a, b]] -= _total(d_a, _times(k, d_a))[:, a, b]
         log_det[:, second[a, b]] -= np.einsum("iakcn,kbicn->cab", k_h, k_h)[:, a, b]
-        j_d, j_h = (_times(j.swapaxes(0, 1)[:count], part) for part in (d_a, h_a))
-        for g in range(count):
+        j_d, j_h = (_times(j.swapaxes(0, 1), part) for part in (d_a, h_a))
+        for g in range(effects):
             row = rest[None, None, g]
             half[:, 1 + free + g] = -_total(row, row)[:, 0, 0] / 2
             log_det[:, 1 + free + g] = n[g, g].sum(axis=1)
             half[:, second[:free, free + g]] = -_total(j_d[None, g], row)[:, :, 0]
             log_det[:, second[:free, free + g]] = np.einsum("akcn,kcn->ca", j_h[g], j[:, g])
             later = second[free + g, free + g :]
-            half[:, later] = _total((n[g, g:count, None] * rest[g:])[None], row)[:, :, 0]
-            log_det[:, later] = -np.sum(n[g, g:count] ** 2, axis=2).T
+            half[:, later] = _total((n[g, g:, None] * rest[g:])[None], row)[:, :, 0]
+            log_det[:, later] = -np.sum(n[g, g:] ** 2, axis=2).T
     return Series(half + half.mT, log_det)

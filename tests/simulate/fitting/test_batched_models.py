@@ -9,7 +9,7 @@ from exported_cases import ADJUSTED, BINARY, CHANGING, CLUSTERS, CONTINUOUS, JOI
 from planner.study.mean_model import ENTRY_AGE, LEVEL, SLOPE, Column, MeanModel, Variable
 from simulate.cohorts.generator import draw_block
 from simulate.fitting import Model, Status, batched
-from simulate.fitting.batched import clusters, lines, products, weighing
+from simulate.fitting.batched import clusters, lines, members, products, weighing
 from simulate.fitting.batched.engine import build
 from simulate.fitting.batched.likelihood import ALL
 from simulate.fitting.batched.newton import minimise
@@ -34,6 +34,10 @@ MODELS = {
     "clusters with dropout": ("ldd", BINARY | SLOPES | MISSED),
     "staggered clusters": ("ldd", CONTINUOUS | ADJUSTED | SLOPES | STAGGERED | {"clusters.size_cv": 1.5}),
     "scattered clusters": ("cmd", BINARY | CLUSTERS | EQUAL | SCATTERED),
+    "pairs with dropout": (
+        "ldd",
+        BINARY | SLOPES | STAGGERED | {"clusters.size": 2, "design.times": list(range(9)), "design.n": 24},
+    ),
     "pairs": ("ldd", BINARY | SLOPES | EQUAL | STAGGERED | {"clusters.size": 2}),
 }
 everywhere = pytest.mark.parametrize(
@@ -122,7 +126,7 @@ def test_the_kernel_is_its_equation(structure, name, cramped, monkeypatch):
         monkeypatch.setattr(lines, "_TILE_NUMBERS", 1)
         monkeypatch.setattr(lines, "_FEWEST_PEOPLE", 7)
         monkeypatch.setattr(clusters, "_TILE_CLUSTERS", 4)
-        monkeypatch.setattr(clusters, "_ROW_COST", 1)
+        monkeypatch.setattr(members, "_ROW_COST", 1)
         monkeypatch.setattr(weighing, "_TILE_NUMBERS", 1)
         monkeypatch.setattr(weighing, "_LONGEST_STORED", 1)
         monkeypatch.setattr(weighing, "placing", products.placing.__wrapped__)
