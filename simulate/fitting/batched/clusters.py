@@ -12,13 +12,14 @@ from planner.study.covariance import Covariance
 from simulate.cohorts.data import Cohorts
 from simulate.fitting.batched.likelihood import Which
 from simulate.fitting.batched.members import Members
-from simulate.fitting.batched.random_effects import LARGEST, NEGLIGIBLE, RandomEffects
+from simulate.fitting.batched.random_effects import RandomEffects
 from simulate.fitting.batched.series import Polynomials, Series, polynomials
+from simulate.fitting.batched.variances import LARGEST, NEGLIGIBLE
 from simulate.fitting.batched.woodbury import cluster_series, places_among
 from simulate.fitting.model import Model
 
 # Clusters whose algebra is done at a time: few enough to stay in the processor's cache.
-_TILE_CLUSTERS = 1_200
+_TILE_CLUSTERS = 2_500
 # People are pooled within clusters while there are at most this many cells for each person.
 _CELLS_A_PERSON = 4
 # Unequal clusters that are worth fewer equal ones than this can give a variance of 0 a higher rival.

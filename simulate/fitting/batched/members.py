@@ -51,7 +51,11 @@ class Members:
             tilts, places = lines.tilts
             sums = np.add.reduceat(tilts, starts, axis=2)
             self.tilts = np.concatenate([sums[places] * (places >= 0)[:, None, None], sums[:1]])
-            rows = np.concatenate([rows, rows * ages, rows[:1] * ages**2])
+            rows = np.empty((2 * len(rows) + 1, *rows.shape[1:]))
+            plain, aged = np.split(rows[:-1], 2)
+            plain[:] = lines.summaries
+            np.multiply(plain, ages, out=aged)
+            np.multiply(aged[0], ages, out=rows[-1])
         self.length, cohorts, _ = rows.shape
 
         self.seats: Ints | None = None

@@ -1,12 +1,5 @@
-"""The likelihood of a random intercept (CS), or a random intercept and slope (RS): V = I + ZΔZ'.
+"""The likelihood of a random intercept (CS), or a random intercept and slope (RS): V = I + ZΔZ'."""
 
-In time that is centred and scaled, Δ = CC' for a lower triangular C = sinh(x), entry by entry. Near 0 that is
-Cholesky's form, in which a variance of 0 or a correlation of ±1 is an ordinary stationary point. Far from 0
-it is a log scale, on which Newton's method suits variances, and can follow a residual variance that tends
-to 0. The data stay in their own time, in which a column of X that is 0 is exactly 0.
-"""
-
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -22,59 +15,17 @@ from simulate.fitting.batched.pooling import Cells, patterns
 from simulate.fitting.batched.products import inner, pair_places
 from simulate.fitting.batched.scores import scores
 from simulate.fitting.batched.series import Series, polynomials, second_terms
+from simulate.fitting.batched.variances import LARGEST, NEGLIGIBLE, SQUARES, ChainRule, factor, standard_time
 from simulate.fitting.batched.weighing import Crowd
 
-LARGEST = 18.0
 # People whose scores are found at a time: few enough to stay in the processor's cache.
 _TILE_PEOPLE = 12_000
 # The most products that the cells of a block may hold.
 _MOST_POOLED = 16_000_000
-# Entries of C below this count as 0, and those above its reciprocal as infinite.
-NEGLIGIBLE = 2e-3
 # A residual variance below this share of the whole is no guide to a start.
 _ROUNDING = 1e-12
-# Each of Δ₀₀, Δ₀₁, Δ₁₁ is c'Sc/2 for c = (C₀₀, C₁₀, C₁₁) and one of these S.
-_SQUARES = np.array([np.diag([2.0, 0, 0]), [[0, 1, 0], [1, 0, 0], [0, 0, 0]], np.diag([0, 2.0, 2.0])])
 # The entries of a symmetric 2 × 2 matrix.
 _ENTRY = np.array([[0, 1], [1, 2]])
-
-
-def _factor(d00: Floats, d01: Floats, d11: Floats) -> Floats:
-    """x for a positive semi-definite Δ; shape (..., 3)."""
-    c00 = np.sqrt(d00)
-    c10 = d01 / np.where(c00 > 0, c00, 1)
-    return np.arcsinh(np.stack([c00, c10, np.sqrt(np.maximum(d11 - c10**2, 0))], axis=-1))
-
-
-def _standard_time(cohorts: Cohorts) -> Floats:
-    """What turns the entries of Δ in standard time, (t − centre)/unit, into those in t; shape (3, 3)."""
-    elapsed, seen = cohorts.elapsed, cohorts.seen
-    if not cohorts.scheduled:
-        elapsed = elapsed[0] if seen is None else elapsed[0][seen[0]]
-    variance = elapsed.var() + (0.0 if cohorts.entry is None else np.mean(cohorts.entry[0] ** 2))
-    b = 1 / (np.sqrt(variance) or 1.0)
-    a = -elapsed.mean() * b
-    return np.array([[1, 2 * a, a * a], [0, b, a * b], [0, 0, b * b]])
-
-
-@dataclass(frozen=True)
-class _Terms(Terms):
-    """The chain rule, from the variances δ = c'Sc/2, through c = sinh(x), to x."""
-
-    series: Series
-    squares: Floats  # S; (parameters, parameters, parameters)
-    jacobian: Floats  # ∂δ/∂x; (cohorts, parameters, parameters)
-    x: Floats
-
-    def curvature(self, weights: Floats) -> Floats:
-        cross, log_det = self.series
-        cohorts, count = self.x.shape
-        total = log_det + np.vecdot(cross.reshape(*log_det.shape, -1), weights.reshape(cohorts, 1, -1))
-        squares = (total[:, 1 : 1 + count] @ self.squares.reshape(count, -1)).reshape(cohorts, count, count)
-        stretch, c = np.cosh(self.x), np.sinh(self.x)
-        bend = squares * stretch[:, :, None] * stretch[:, None, :]
-        bend += np.eye(count) * (np.einsum("cab,cb->ca", squares, c) * c)[:, None]
-        return self.jacobian.mT @ total.take(second_terms(count), axis=1) @ self.jacobian + bend
 
 
 class RandomEffects(Likelihood):
@@ -86,8 +37,8 @@ class RandomEffects(Likelihood):
     def __init__(self, cohorts: Cohorts, mean: MeanModel, effects: int) -> None:
         self.cohorts, self.mean, self.times = cohorts, mean, Times.of(cohorts)
         self.free, self.effects = 2 * effects - 1, effects
-        self.to_own = _standard_time(cohorts)
-        self.squares = np.tensordot(self.to_own, _SQUARES, 1)[: self.free, : self.free, : self.free]
+        self.to_own = standard_time(cohorts)
+        self.squares = np.tensordot(self.to_own, SQUARES, 1)[: self.free, : self.free, : self.free]
         self.upper = np.full(self.free, LARGEST)
         self.lower = -self.upper
 
@@ -153,7 +104,7 @@ class RandomEffects(Likelihood):
     def inside(self, d00: Floats, d01: Floats, d11: Floats) -> Floats:
         """x for these entries of Δ in standard time, with the correlation kept away from ±1."""
         limit = 0.9 * np.sqrt(d00 * d11)
-        return _factor(d00, np.clip(np.nan_to_num(d01), -limit, limit), d11)[:, : self.free]
+        return factor(d00, np.clip(np.nan_to_num(d01), -limit, limit), d11)[:, : self.free]
 
     def other_starts(self, x: Floats) -> Floats:
         # Only people who differ in their times, or an exposure that changes, can give a second maximum.
@@ -172,7 +123,7 @@ class RandomEffects(Likelihood):
     def at_covariance(self, covariance: Covariance) -> tuple[Floats, float]:
         noise = covariance.white_noise or 1.0
         delta = np.linalg.solve(self.to_own, covariance.random_effects().ravel()[[0, 1, 3]] / noise)
-        return _factor(*delta)[: self.free], noise
+        return factor(*delta)[: self.free], noise
 
     def cross_at(self, covariance: Covariance) -> Floats | None:
         if covariance.white_noise is None or (covariance.random_effects()[1, 1] and self.free == 1):
@@ -205,21 +156,7 @@ class RandomEffects(Likelihood):
         return ExpansionInFull(cross[:, first], log_det[:, first], log_det[:, second], cross[:, second])
 
     def terms(self, x: Floats, which: Which) -> Terms:
-        cross, log_det = series = self.series(x, which, 2)
-        cohorts, count = x.shape
-        jacobian = (np.sinh(x) @ self.squares.reshape(-1, count).T).reshape(cohorts, count, count)
-        jacobian *= np.cosh(x)[:, None]
-        slope = jacobian.mT @ cross[:, 1 : 1 + count].reshape(cohorts, count, -1)
-        return _Terms(
-            cross=cross[:, 0].copy(),
-            cross_slope=slope.reshape(cohorts, count, *cross.shape[2:]),
-            log_det=log_det[:, 0],
-            log_det_slope=np.einsum("cax,ca->cx", jacobian, log_det[:, 1 : 1 + count]),
-            series=series,
-            squares=self.squares,
-            jacobian=jacobian,
-            x=x,
-        )
+        return ChainRule.of(self.series(x, which, 2), self.squares, x)
 
     def on_boundary(self, x: Floats) -> Bools:
         c = np.sinh(x)

@@ -22,6 +22,7 @@ from functools import cache
 import numpy as np
 
 from planner.arrays import Floats, Ints
+from simulate.fitting.batched.products import triangle
 from simulate.fitting.batched.series import Series, second_terms, terms_of
 
 
@@ -80,7 +81,7 @@ def cluster_series(t: Floats, h: Floats, gamma: Floats, free: int) -> Series:
 
         second, rest = second_terms(free + effects), d[:, 0]
         d_a, h_a, n = d[:, 1:], h[:, 1 : 1 + free], _times(h[:, 0], j)
-        a, b = np.triu_indices(free)
+        a, b = triangle(free)
         k_h = _times(k, h_a)
         half[:, second[a, b]] -= _total(d_a, _times(k, d_a))[:, a, b]
         log_det[:, second[a, b]] -= np.einsum("iakcn,kbicn->cab", k_h, k_h)[:, a, b]

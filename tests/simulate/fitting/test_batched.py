@@ -2,18 +2,15 @@
 
 import numpy as np
 import pytest
+from objectives import beats_random_starts, objective_of
 from studies import lung
 
 from planner.study.covariance import STRUCTURES
 from simulate.cohorts.data import Cohorts
 from simulate.cohorts.generator import draw_block
 from simulate.fitting import Model, Status, fit
-from simulate.fitting.batched.engine import build
 from simulate.fitting.batched.likelihood import ALL
-from simulate.fitting.batched.newton import minimise
-from simulate.fitting.batched.origins import Origins
-from simulate.fitting.batched.profile import Objective, regress
-from simulate.fitting.batched.search import maximise
+from simulate.fitting.batched.profile import regress
 
 # Between them these reach every way in which people are pooled, and not pooled.
 LAYOUTS = {
@@ -79,20 +76,13 @@ def test_fits_are_what_explicit_matrices_give_at_the_covariance_reported(structu
     assert found == pytest.approx(explicit(cohorts, 1, study, covariance, method == "reml"), rel=1e-6)
 
 
-def objective_of(study, count):
-    cohorts, model = cohorts_of(study, count), Model.of(study)
-    origins = Origins.of(cohorts, model.mean)
-    likelihood = build(origins.moved(cohorts), model)
-    cross = likelihood.plain_cross()
-    plain = regress(cross)
-    freedom = np.array([len(cohorts.rows(i).person) for i in range(count)]) - plain.kept.sum(axis=1)
-    tested = model.mean.contrast @ origins.basis
-    return Objective(likelihood, plain.kept, freedom, True, tested), likelihood.start(plain.contrast)
+def objective_for(study, count):
+    return objective_of(cohorts_of(study, count), Model.of(study))
 
 
 @everywhere
 def test_derivatives_are_those_of_finite_differences(structure, layout):
-    objective, start = objective_of(lung(structure, **LAYOUTS[layout]), 2)
+    objective, start = objective_for(lung(structure, **LAYOUTS[layout]), 2)
     x = start + np.random.default_rng(1).uniform(0.01, 0.05, start.shape) * np.where(start > 0.5, -1, 1)
     direction = np.random.default_rng(2).normal(size=x.shape)
     here, ahead, behind = (objective.at(x + step * direction, ALL) for step in (0, 1e-5, -1e-5))
@@ -117,13 +107,8 @@ def test_derivatives_are_those_of_finite_differences(structure, layout):
 @pytest.mark.parametrize("repeats", [2, 6])
 def test_random_starts_find_no_higher_maximum_in_small_cohorts(structure, repeats):
     changes = {"design__repeats": repeats, "design__prevalence": 0.5, "dropout__fraction": 0.3}
-    objective, start = objective_of(lung(structure, design__n=20, entry__sd=10, **changes), 60)
-    rng = np.random.default_rng(1)
-    with np.errstate(all="ignore"):
-        best, converged = maximise(objective, start, scant=True)
-        rivals = [minimise(objective, rng.normal(0, 1.5, start.shape), np.arange(60))[0] for _ in range(4)]
-    assert converged.all()
-    assert np.all(best.deviance < np.min([rival.deviance for rival in rivals], axis=0) + 2e-4)
+    objective, start = objective_for(lung(structure, design__n=20, entry__sd=10, **changes), 60)
+    assert beats_random_starts(objective, start, 4).all()
 
 
 @pytest.mark.parametrize(

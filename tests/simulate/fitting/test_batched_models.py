@@ -5,17 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from exported_cases import ADJUSTED, BINARY, CHANGING, CLUSTERS, CONTINUOUS, JOINT, SLOPES, STAGGERED, study
+from objectives import beats_random_starts, objective_of
 
 from planner.study.mean_model import ENTRY_AGE, LEVEL, SLOPE, Column, MeanModel, Variable
 from simulate.cohorts.generator import draw_block
 from simulate.fitting import Model, Status, batched
 from simulate.fitting.batched import clusters, lines, members, products, weighing
-from simulate.fitting.batched.engine import build
 from simulate.fitting.batched.likelihood import ALL
-from simulate.fitting.batched.newton import minimise
-from simulate.fitting.batched.origins import Origins
-from simulate.fitting.batched.profile import Objective, regress
-from simulate.fitting.batched.search import maximise
 from simulate.fitting.batched.series import terms_of
 
 COMPLETE = {"dropout.fraction": 0}
@@ -108,16 +104,6 @@ def test_fits_are_what_plain_matrices_give(structure, name, method):
         assert robust.df[1] == (robust.joint_df[1] if len(tested) > 1 else n - 1) == n - 1
 
 
-def objective_of(cohorts, model):
-    origins = Origins.of(cohorts, model.mean)
-    likelihood = build(origins.moved(cohorts), model)
-    plain = regress(likelihood.plain_cross())
-    rows = np.array([len(cohorts.rows(i).person) for i in range(len(cohorts))])
-    tested = model.mean.contrast @ origins.basis
-    objective = Objective(likelihood, plain.kept, rows - plain.kept.sum(axis=1), True, tested)
-    return objective, likelihood.start(plain.contrast)
-
-
 @everywhere
 @pytest.mark.parametrize("cramped", [False, True])
 def test_the_kernel_is_its_equation(structure, name, cramped, monkeypatch):
@@ -176,12 +162,7 @@ def test_derivatives_are_those_of_finite_differences(structure, name):
 @pytest.mark.parametrize("name", ["acute", "clusters with dropout", "staggered clusters"])
 def test_random_starts_find_no_higher_maximum(structure, name):
     objective, start = objective_of(*drawn(study(structure, *MODELS[name]), 40))
-    rng = np.random.default_rng(1)
-    with np.errstate(all="ignore"):
-        best, converged = maximise(objective, start, scant=True)
-        rivals = [minimise(objective, rng.normal(0, 1.5, start.shape), np.arange(40))[0] for _ in range(3)]
-    assert converged.all()
-    assert np.all(best.deviance < np.min([rival.deviance for rival in rivals], axis=0) + 2e-4)
+    assert beats_random_starts(objective, start, 3).all()
 
 
 @pytest.mark.parametrize(
