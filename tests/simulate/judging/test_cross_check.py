@@ -157,9 +157,10 @@ def test_a_mixedlm_that_always_raises_gets_no_credit(monkeypatch, tmp_path, engi
     monkeypatch.chdir(tmp_path)
     result = simulated(small(), replicates=3, engine=engine, cross_check=2)
     assert (result.cross_check.agrees, result.cross_check.fitted_by) == (True, ["longplan"] * 2)
-    said = " ".join(
-        [*str(result).split(), json.dumps(result.to_dict()), computed_by(result.run, result.cross_check)]
-    )
+    answer = result.to_dict()
+    if engine == "statsmodels":
+        assert answer.pop("fitted_by") == {"MixedLM": 0, "longplan": 3}
+    said = " ".join([*str(result).split(), json.dumps(answer), computed_by(result.run, result.cross_check)])
     assert "MixedLM" not in said and "statsmodels agrees" not in said
     assert "longplan's own SciPy search found" in said
 
