@@ -6,6 +6,7 @@ on average, the power that this N really has.
 """
 
 import sys
+from itertools import product
 
 import numpy as np
 
@@ -30,20 +31,32 @@ def study_under(covariance: object) -> lp.Study:
     )
 
 
+def luck(study: lp.Study, outcomes: np.ndarray) -> float:
+    """The variance of people's own slopes within the groups, over its true value, less 1. Its mean is 0."""
+    times = study.design.visit_times(study.required_repeats())
+    weights = times - times.mean()
+    slopes = outcomes.reshape(2, -1, len(times)) @ weights
+    return float(
+        slopes.var(axis=1, ddof=1).mean() / (weights @ study.resolved_covariance.sigma(times) @ weights) - 1
+    )
+
+
 def one_pilot(study: lp.Study, needed: int, people: int, seed: int, replicate: int) -> list[float]:
-    """Whether the N needed is inside, below and above the interval; the power expected, the real, and their
-    gap.
-    """
+    """Whether the N needed is inside, below and above the interval; the powers, their gap, and `luck`."""
     cohort = lp.cohort(study.replace({"design.n": people}), seed=seed, replicate=replicate)
-    found = lp.pilot(cohort, **COLUMNS, effect=study.required_coefficient())  # type: ignore[arg-type]
+    found = lp.pilot(cohort, **COLUMNS, effect=study.required_coefficient(), seed=replicate)  # type: ignore[arg-type]
     spread, real = found.to_dict()["bootstrap"], lp.power(study.replace({"design.n": found.n})).power
     below, above, expected = needed < spread["n_low"], needed > spread["n_high"], spread["expected_power"]
-    return [not (below or above), below, above, expected, real, expected - real]
+    outcomes = cohort.sort_values(["exposed", "id", "time"]).outcome.to_numpy()
+    return [not (below or above), below, above, expected, real, expected - real, luck(study, outcomes)]
 
 
 def table_row(name: str, study: lp.Study, people: int, pilots: int, seed: int) -> str:
     needed = lp.sample_size(study).n
-    rows = np.array([one_pilot(study, needed, people, seed, replicate) for replicate in range(pilots)])
+    found = np.array([one_pilot(study, needed, people, seed, replicate) for replicate in range(pilots)])
+    rows, control = found[:, :-1], found[:, -1]
+    # Most of the powers' noise is the pilots' luck, which serves as a control variate.
+    rows[:, 3:] -= np.outer(control, np.polyfit(control, rows[:, 3:], 1)[0])
     errors = rows.std(axis=0, ddof=1) / np.sqrt(pilots)
     cells = [f"{100 * mean:.1f} ({100 * se:.1f})" for mean, se in zip(rows.mean(axis=0), errors, strict=True)]
     return f"| {name} | {people} | {' | '.join(cells)} |"
@@ -56,9 +69,8 @@ def main(pilots: int = 200, seed: int = 1) -> None:
         " difference |"
     )
     print("| --- |" + " ---: |" * 7)
-    for people in SIZES:
-        for name, covariance in TRUTHS.items():
-            print(table_row(name, study_under(covariance), people, pilots, seed), flush=True)
+    for row, (people, name) in enumerate(product(SIZES, TRUTHS)):
+        print(table_row(name, study_under(TRUTHS[name]), people, pilots, 100 * seed + row), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How much the plan owes to the luck of the pilot, from pilots of its size that are drawn from its fits.
+"""How much the plan owes to the luck of the pilot, judged from pilots drawn from the plan's fit.
 
 The effect and the design are held. N is in proportion to the variance v of the estimated effect.
 
@@ -14,12 +14,11 @@ its true v plans c times the people it needs, and has the power Φ((z_α + z_pow
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, ndtr, ndtri, softmax
+from scipy.special import chdtri, ndtr, ndtri
 
 from planner.arrays import Floats
 from planner.limits import MAX_PARTICIPANTS
@@ -89,26 +88,15 @@ def default_samples(estimates: Estimates) -> int:
     return min(DEFAULT_SAMPLES, affordable // FEWEST_SAMPLES * FEWEST_SAMPLES)
 
 
-def _pilots(
-    estimates: Estimates, proposal: Proposal, samples: int, seed: int
-) -> Iterator[tuple[Study, Cohorts]]:
-    """Blocks of pilots, from the plan's structure and its rivals."""
-    aics = np.array([proposal.comparison.fits[name].aic for name in proposal.rivals])
-    ends = np.round(samples * np.cumsum(softmax(-aics / 2))).astype(int)
-    block = 0
-    for name, count in zip(proposal.rivals, np.diff(ends, prepend=0).tolist(), strict=True):
-        study = proposal.studies[name]
-        # Groups keep their sizes, so that none is empty.
-        study = study.replace(
-            {
-                "design.n": estimates.data.people,
-                "design.allocation": "fixed" if study.exposure_kind.grouped else "random",
-                "simulation.missed_visits": round(max(estimates.schedule.missed, 0), 2),
-            }
-        )
-        for start in range(0, count, block_size(study)):
-            yield study, draw_block(study, seed, block).take(slice(count - start))
-            block += 1
+def _as_pilot(estimates: Estimates, study: Study) -> Study:
+    """The planned study at the pilot's size. Groups keep their sizes, so that none is empty."""
+    return study.replace(
+        {
+            "design.n": estimates.data.people,
+            "design.allocation": "fixed" if study.exposure_kind.grouped else "random",
+            "simulation.missed_visits": round(max(estimates.schedule.missed, 0), 2),
+        }
+    )
 
 
 def _refits(study: Study, cohorts: Cohorts, fitted: list[Model]) -> Floats:
@@ -162,7 +150,11 @@ def bootstrap(estimates: Estimates, proposal: Proposal, *, samples: int, seed: i
     fits, analysis = proposal.comparison.fits, proposal.study.analysis
     names = list(fits) if proposal.chosen_by_data else proposal.rivals
     models = [fits[name].model for name in names]
-    blocks = [_refits(*block, models) for block in _pilots(estimates, proposal, samples, seed)]
+    study = _as_pilot(estimates, proposal.study)
+    blocks = [
+        _refits(study, draw_block(study, seed, block).take(slice(samples - start)), models)
+        for block, start in enumerate(range(0, samples, block_size(study)))
+    ]
     refits = Refits(*np.concatenate(blocks, axis=-1))
     # A variance's own variance is (2 + κ)/ν, for an excess kurtosis of κ.
     widening = 1 + excess_kurtosis(estimates, proposal.fit, proposal.study.hypothesis.diverging) / 2
