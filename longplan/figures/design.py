@@ -42,11 +42,12 @@ def _look(place: int) -> dict[str, Any]:
 
 def _means(axes: Axes, study: Study, groups: Sequence[Group], stated: bool) -> None:
     names, less = study.exposure_kind.level_names(study.labels), 0 if stated else groups[0].mean_outcomes
+    room = 90 // min(len(groups) - (not stated), 3)
     if not stated:
         axes.axhline(0, **style.REFERENCE)
     for place, group in list(enumerate(groups))[0 if stated else 1 :]:
-        label = style.wrapped(opening(names[group.number]) + ("" if stated else f" minus {names[0]}"), 34)
-        once = {"marker": "_", "markersize": 60} if np.ptp(group.mean_times) == 0 else {}
+        label = style.wrapped(opening(names[group.number]) + ("" if stated else f" minus {names[0]}"), room)
+        once = {"marker": "D", "markersize": 5} if np.ptp(group.mean_times) == 0 else {}
         axes.plot(group.mean_times, group.mean_outcomes - less, label=label, **_look(place) | once)
     exposure = exposure_name(study.labels)
     title = ("Assumed means" if stated else "Assumed difference") + (f", by {exposure}" if exposure else "")
@@ -81,7 +82,7 @@ def paths_figure(study: Study, groups: Sequence[Group]) -> Figure:
             axes.set_xlabel(style.wrapped(_time_label(study), 36))
         else:
             axes.set_xticks([0], ["Baseline"])
-    style.legend_below(figure, 4 if stated else 3)
+    style.legend_below(figure, 3)
     return figure
 
 

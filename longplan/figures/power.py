@@ -99,7 +99,9 @@ def _curves(plan: Plan, curve: Curve) -> tuple[Figure, Axes]:
         axes.plot(curve.values, curve.power(plan.method), label=PREDICTED, **style.SERIES[0].line)
     else:
         for method, look in style.PREDICTIONS.items():
-            axes.plot(curve.values, curve.power(method), label=PREDICTION_NAMES[method], **look.line)
+            # Where they meet, the dashes show only if they lie over the solid line.
+            line = look.line | {"zorder": 1.9 if look.dashes == "solid" else 2}
+            axes.plot(curve.values, curve.power(method), label=PREDICTION_NAMES[method], **line)
     target, label = target_of(plan)
     axes.axhline(target, label=label, **style.REFERENCE)
     return figure, axes

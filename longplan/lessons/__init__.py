@@ -41,7 +41,7 @@ TOPICS = (
     Topic(
         "smoothed-power",
         "Smoothed power",
-        "A count needs 24,600 cohorts to fix a power of 80% to half a point. How can a thousand do it?",
+        "A count needs 24,600 cohorts to fix a power of 80% to half a point. How can far fewer do it?",
     ),
     Topic(
         "more-visits",

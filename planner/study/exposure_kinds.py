@@ -234,7 +234,7 @@ class Continuous(_OneColumn):
         return "exposure", self.mean + self.per * values
 
     def level_names(self, labels: Labels) -> tuple[str, ...]:
-        return "the mean exposure", f"{self.per:g} above the mean"
+        return "mean exposure", f"exposure higher by {self.per:g}"
 
     def spread(self, labels: Labels, show: Callable[[float], str]) -> str:
         mean = f"a mean of {show(self.mean)} and " if self.mean else ""
