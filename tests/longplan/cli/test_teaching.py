@@ -16,7 +16,7 @@ def as_json(capsys, *arguments):
 
 def test_with_no_name_the_lessons_are_listed(capsys):
     status, listed = as_json(capsys)
-    assert (status, len(listed["lessons"]), listed["seed"]) == (0, 8, None)
+    assert (status, len(listed["lessons"]), listed["seed"]) == (0, 11, None)
     assert main(["teach"]) == 0
     text = capsys.readouterr().out
     assert all(lesson["name"] in text for lesson in listed["lessons"])
