@@ -16,9 +16,11 @@ _MODEST_DAMPING = 0.25
 
 def damped_correlation(times: Floats, correlation: float, damping: float, lag: float) -> Floats:
     """ρ^((|tⱼ − tₖ|/lag)^θ): (..., visits) -> (..., visits, visits)."""
-    gaps = np.abs(times[..., :, None] - times[..., None, :]) / lag
-    # At θ = 0 the power would give ρ on the diagonal, since 0⁰ = 1.
-    return np.where(np.eye(times.shape[-1], dtype=bool), 1.0, correlation ** (gaps**damping))
+    later, earlier = np.tril_indices(times.shape[-1], -1)
+    gaps = np.abs(times[..., later] - times[..., earlier]) / lag
+    matrix = np.ones((*times.shape, times.shape[-1]))
+    matrix[..., later, earlier] = matrix[..., earlier, later] = correlation ** (gaps**damping)
+    return matrix
 
 
 def damped_changes(sigma: Floats, times: Floats, damping: float) -> Floats:

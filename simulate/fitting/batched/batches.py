@@ -11,7 +11,7 @@ from simulate.fitting.batched.chains import Schedules
 from simulate.fitting.batched.pooling import patterns
 
 # Small batches stay in the processor's cache: they have about so many measurements and entries of V.
-_BATCH_NUMBERS = 30_000
+_BATCH_NUMBERS = 150_000
 
 
 class Batch(NamedTuple):
@@ -52,8 +52,8 @@ def batches(cohorts: Cohorts, *traits: Floats) -> Iterator[Batch]:
         if cohorts.seen is None
         else cohorts.seen[cohort, :, first]
     )
-    # The sizes in a batch differ at most twofold.
-    kinds = made.sum(axis=1) * 32 + np.log2(sizes).astype(int)
+    # The sizes in a batch differ at most fourfold.
+    kinds = made.sum(axis=1) * 32 + np.log2(sizes).astype(int) // 2
     for kind in np.unique(kinds):
         alike, length = np.flatnonzero(kinds == kind), kind // 32
         size = sizes[alike].max()

@@ -42,12 +42,14 @@ class Members(NamedTuple):
     def take(self, which: Which) -> "Members":
         return Members(self.data[which], None if self.present is None else _take(self.present, which))
 
-    def whitened(self, whitener: Floats) -> Floats:
-        """K times the data, and 0 at the visits not made."""
-        white = along_visits(whitener, self.data, lower_times)
+    def cut(self, values: Floats) -> Floats:
+        """Set the visits not made to 0, in place. The shape ends in that of the data."""
         if self.present is not None:
-            white *= self.present
-        return white
+            values *= self.present
+        return values
+
+    def whitened(self, whitener: Floats) -> Floats:
+        return self.cut(along_visits(whitener, self.data, lower_times))
 
 
 @dataclass(frozen=True)
@@ -102,15 +104,17 @@ class Chains(Schedules):
         order = np.arange(self.length)
         return self.count.take(np.maximum(order[:, None], order), axis=-1)
 
-    def traces(self, slopes: Floats) -> Floats:
-        """Σ tr(SₐS_b) over people, each cut to their visits.
+    def traces(self, slopes: Floats) -> tuple[Floats, Floats]:
+        """Σ tr Sₐ and Σ tr(SₐS_b) over people, each cut to their visits.
 
-        (parameters, cohorts, chains, length, length) -> (parameters, parameters, cohorts).
+        From (parameters, cohorts, chains, length, length), with the cohorts as the last axis.
         """
-        flat = slopes.reshape(*slopes.shape[:3], -1)
+        flat, diagonal = slopes.reshape(*slopes.shape[:3], -1), np.eye(self.length).ravel()
         if self.members[0].present is None:
-            return np.vecdot(np.vecdot(flat[:, None], flat), self.count[..., 0])
-        return np.vecdot(flat[:, None], flat * self.pairs.reshape(flat.shape[1:])).sum(axis=-1)
+            sizes = self.count[..., 0]
+            return np.vecdot(flat @ diagonal, sizes), np.vecdot(np.vecdot(flat[:, None], flat), sizes)
+        counted = flat * self.pairs.reshape(flat.shape[1:])
+        return np.vecdot(counted, diagonal).sum(axis=-1), np.vecdot(flat[:, None], counted).sum(axis=-1)
 
     def cross(self, whitener: Floats | None = None) -> Floats:
         """These chains' share of Q, at V = I by default."""
@@ -153,11 +157,17 @@ def as_rows(data: Floats) -> Floats:
 
 def column_products(first: Floats, second: Floats) -> Floats:
     """Twice (..., chains, length, people, columns) -> (..., columns, columns)."""
-    rows = as_rows(first).mT
-    return row_products(rows, rows if second is first else as_rows(second).mT)
+    # BLAS is slow to multiply so few columns by their own transpose.
+    return row_products(as_rows(first).mT, as_rows(second.copy() if second is first else second).mT)
+
+
+def weighted_columns(data: Floats, weights: Floats) -> Floats:
+    """(..., cohorts, chains, length, people, columns) times (cohorts, columns, columns)."""
+    rows = as_rows(data)
+    return (rows * weights if rows.shape[-1] == 1 else rows @ weights).reshape(data.shape)
 
 
 def outer_products(data: Floats, weights: Floats) -> Floats:
     """Σ D·weights·D' over the people of each chain; shape (cohorts, chains, length, length)."""
-    weighted = (as_rows(data) @ weights).reshape(*data.shape[:-2], -1)
-    return weighted @ transposed(data.reshape(weighted.shape))
+    flat = (*data.shape[:-2], -1)
+    return weighted_columns(data, weights).reshape(flat) @ transposed(data.reshape(flat))

@@ -93,7 +93,7 @@ class Damped(Family):
         return ParameterTerms.of(x, arranged, self._matrices)
 
     def expansion(self, x: Floats, arranged: list[Chains]) -> Expansion:
-        return self.terms(x, arranged).expansion
+        return self.terms(x, arranged).expansion()
 
     def start(self, contrast: Floats, arranged: list[Chains]) -> Floats:
         """Fit a line to log(−log r) against log lag, for the residual correlations r of pairs near and far.

@@ -1,5 +1,8 @@
 """The likelihood of any covariance that is a matrix over the visits: DEX, AR(1), unstructured, or known."""
 
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 
 from planner.arrays import Bools, Floats
@@ -10,10 +13,15 @@ from simulate.fitting.batched.batches import batches
 from simulate.fitting.batched.correlations import Autoregressive, Damped, Family, Known, Unstructured
 from simulate.fitting.batched.expansion import Expansion
 from simulate.fitting.batched.likelihood import Likelihood, Terms, Which
+from simulate.fitting.batched.newton import minimise
+from simulate.fitting.batched.pooling import only_dropout
 from simulate.fitting.batched.products import row_products
+from simulate.fitting.batched.profile import Objective, regress
 from simulate.fitting.batched.triangles import whiten
 from simulate.fitting.model import Model
 
+# So many people leave the likelihood one maximum, and cost far more than their stand-ins.
+_MANY_PEOPLE = 200
 _FAMILIES: dict[str, type[Damped] | type[Unstructured]] = {
     "dex": Damped,
     "ar1": Autoregressive,
@@ -37,7 +45,34 @@ class Serial(Likelihood):
         return np.sum([chains.cross() for chains in self.arranged], axis=0)
 
     def start(self, contrast: Floats) -> Floats:
+        cohorts = self.cohorts
+        if not cohorts.scheduled and cohorts.people >= _MANY_PEOPLE and only_dropout(cohorts.seen):
+            x = self._as_if_scheduled(contrast)
+            if x is not None:
+                return x
         return self.family.start(contrast, self.arranged)
+
+    def _as_if_scheduled(self, contrast: Floats) -> Floats | None:
+        """The maximum for the residuals, had each visit been made at its mean time by everyone.
+
+        Stand-ins make that cheap, and it is so near that one step on the real times usually ends the search.
+        """
+        cohorts, nominal = self.cohorts, copy(self)
+        seen = True if cohorts.seen is None else cohorts.seen
+        times = np.mean(cohorts.elapsed, axis=(0, 2), where=seen)
+        if not np.all(np.diff(times) > 2 * np.std(cohorts.elapsed, axis=(0, 2), where=seen)[1:]):
+            return None
+        nominal.cohorts = replace(cohorts, elapsed=times, outcome=self._residuals(contrast)[1] * seen)
+        nominal.arranged = arrange(nominal.cohorts, self.mean, nest=self.family.nests)
+        plain = regress(nominal.plain_cross())
+        rows = sum(chains.count.sum(axis=(1, 2)) for chains in nominal.arranged)
+        objective = Objective(nominal, plain.kept, rows - plain.kept.sum(axis=1), True, self.mean.contrast)
+        return minimise(objective, np.nan_to_num(nominal.start(plain.contrast)), np.arange(len(cohorts)))[0].x
+
+    def _residuals(self, contrast: Floats) -> tuple[Floats, Floats]:
+        """X and the residuals at every visit, made or not."""
+        design = self.cohorts.design(self.mean)
+        return design, self.cohorts.outcome + np.einsum("cwvp,cw->cvp", design, contrast[:, :-1])
 
     def other_starts(self, x: Floats) -> Floats:
         return self.family.other_starts(x)
@@ -63,8 +98,7 @@ class Serial(Likelihood):
         return self.family.parameters(x, variance)
 
     def score_products(self, x: Floats, contrast: Floats) -> Floats:
-        cohorts, design = self.cohorts, self.cohorts.design(self.mean)
-        residuals = cohorts.outcome + np.einsum("cwvp,cw->cvp", design, contrast[:, :-1])
+        cohorts, (design, residuals) = self.cohorts, self._residuals(contrast)
         weighted = np.zeros(residuals.shape)
         for batch in batches(cohorts):
             whitener = whiten(self.family.matrix(x[batch.cohort[:, 0]], batch.schedules)[:, 0])

@@ -4,6 +4,7 @@ Then B = V − UHU' with H = CMC', which is 2 × 2, and the shares need only U'V
 have their axes of length 2 first, and end in (cohorts, people).
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -105,6 +106,7 @@ def _random_effects(tile: Tile, delta: Floats) -> _Reduced:
     return _Reduced(lines, fitted, precision, adjusted, np.einsum("ij...,i...->j...", adjusted, residuals))
 
 
+@cache
 def root_rule(ratio: float) -> tuple[Floats, Floats]:
     """Nodes t and weights w such that Σ w/(x + t²) is 1/√x, for x from 1/ratio to 1.
 
@@ -132,7 +134,7 @@ def _shared_covariance(tile: Tile, batch: Batch, fitted: Floats) -> tuple[Floats
     precision = (squares.mT @ (1 / values)[:, :, None]).swapaxes(0, 1).reshape(2, 2, sets, 1)
     room = 1 - np.minimum(_leverage(fitted, precision).max(axis=1), _HIGHEST_LEVERAGE)
     ratios = (values[:, -1] / values[:, 0]) ** 2 / room
-    nodes, weights = root_rule(ratios.max(where=ratios < 1e30, initial=2.0))
+    nodes, weights = root_rule(2 ** np.ceil(np.log2(ratios.max(where=ratios < 1e30, initial=2.0))))
 
     largest = values[:, -1:, None]
     scales = 1 / ((largest * nodes) ** 2 + values[:, :, None] ** 2)  # FV⁻¹; (sets, length, nodes)

@@ -14,7 +14,7 @@ from simulate.fitting.batched.random_effects import RandomEffects
 from simulate.fitting.batched.triangles import whiten
 
 # A tile has about so many numbers for its people, by `_tile_people`'s count.
-_TILE_NUMBERS = 1_500_000
+_TILE_NUMBERS = 4_000_000
 
 
 class _Sums(NamedTuple):
@@ -69,8 +69,9 @@ def _all_sums(fitted: Fitted) -> _Sums:
     closed = isinstance(fitted.likelihood, RandomEffects)
     quick = all_lines(fitted.model.mean) and (closed or cohorts.scheduled)
     people = max(_TILE_NUMBERS // ((tested + 3) * columns + cohorts.visits * (4 if quick else columns)), 1)
-    if closed and quick:
-        people //= 4
+    if quick and (closed or cohorts.seen is None):
+        # With no batches to fill, smaller tiles are quicker: they stay in the processor's cache.
+        people = max(people // 8, 1)
     step, parts = max(people // cohorts.people, 1), []
     for first in range(0, len(cohorts), step):
         which = slice(first, first + step)
