@@ -16,11 +16,13 @@ _MODEST_DAMPING = 0.25
 
 def damped_correlation(times: Floats, correlation: float, damping: float, lag: float) -> Floats:
     """ρ^((|tⱼ − tₖ|/lag)^θ): (..., visits) -> (..., visits, visits)."""
-    later, earlier = np.tril_indices(times.shape[-1], -1)
-    gaps = np.abs(times[..., later] - times[..., earlier]) / lag
-    matrix = np.ones((*times.shape, times.shape[-1]))
-    matrix[..., later, earlier] = matrix[..., earlier, later] = correlation ** (gaps**damping)
-    return matrix
+    # The visits go first, so that NumPy's loops run along the people when each has their own times.
+    visits, times = times.shape[-1], np.moveaxis(times, -1, 0)
+    later, earlier = np.nonzero(np.tri(visits, k=-1, dtype=bool))
+    gaps = np.abs(times[later] - times[earlier]) / lag
+    matrix = np.ones((visits, *times.shape))
+    matrix[later, earlier] = matrix[earlier, later] = correlation ** (gaps**damping)
+    return np.moveaxis(matrix, (0, 1), (-2, -1))
 
 
 def damped_changes(sigma: Floats, times: Floats, damping: float) -> Floats:

@@ -13,7 +13,8 @@ import numpy as np
 from planner.arrays import Bools, Floats, Ints
 from planner.study.mean_model import MeanModel, When
 from simulate.cohorts.data import Cohorts
-from simulate.fitting.batched.chains import Chains, Members
+from simulate.fitting.batched.chains import Chains
+from simulate.fitting.batched.nested import Nested
 from simulate.fitting.batched.pooling import Cells, only_dropout, patterns, visit_counts
 from simulate.fitting.batched.products import row_products
 
@@ -39,27 +40,31 @@ def _stand_ins(products: Floats) -> Floats:
     return np.linalg.cholesky(products * (1 + 4e-16 * size**1.5 * np.eye(size)) + 1e-100 * np.eye(size))
 
 
-def _design(cohorts: Cohorts, mean: MeanModel, traits: Floats, table: Bools) -> Floats:
-    """[X 0] for the patterns ``table``.
-
-    (cohorts, patterns, traits, stand-ins) -> (cohorts, patterns, visits, stand-ins, width).
-    """
-    # The columns that each trait brings, for one who enters at the mean entry time and one who enters 1
-    # later.
+def _recipe(cohorts: Cohorts, mean: MeanModel, table: Bools) -> Floats:
+    """What each trait adds to [X y] in the patterns ``table``; shape (patterns, visits, traits, width)."""
     values = np.eye(1 + np.prod(cohorts.values.shape[1:3]))[1:]
     values = values.reshape(*cohorts.values.shape[1:3], values.shape[1])
-    recipes = []
+    # X is linear in the values, and for given values it is linear in the entry time.
+    at_entry = []
     for entry in (0.0, 1.0):
         when = When(cohorts.elapsed[:, None], entry, table[:, :, None])
-        recipe = mean.design(np.broadcast_to(values, (len(table), *values.shape)), when)
-        recipe[..., 1:] -= recipe[..., :1]
-        recipes.append(recipe)
-    recipe = np.concatenate([recipes[0], recipes[1] - recipes[0]], axis=-1)[..., : traits.shape[2]]
-    recipe = np.pad(recipe.transpose(0, 2, 3, 1), [(0, 0)] * 3 + [(0, 1)])
-    count, _, size, stand_ins = traits.shape
-    design = traits.transpose(1, 0, 3, 2).reshape(len(table), 1, -1, size) @ recipe
-    design = design.reshape(*table.shape, count, stand_ins, -1)
-    return np.ascontiguousarray(design.transpose(2, 0, 1, 3, 4))
+        design = mean.design(np.broadcast_to(values, (len(table), *values.shape)), when)
+        design[..., 1:] -= design[..., :1]
+        at_entry.append(design)
+    recipe = np.concatenate([at_entry[0], at_entry[1] - at_entry[0]], axis=-1)[..., : _trait_count(cohorts)]
+    return np.pad(recipe.transpose(0, 2, 3, 1), [(0, 0)] * 3 + [(0, 1)])
+
+
+def _with_design(rows: Floats, recipe: Floats) -> Floats:
+    """[X y] for the stand-ins that have traits, from a recipe for just the visits in ``rows``.
+
+    (cohorts, patterns, traits + length, stand-ins) -> (cohorts, patterns, length, traits, width).
+    """
+    count, length, traits, width = recipe.shape
+    data = rows[:, :, :traits, :traits].transpose(1, 0, 3, 2).reshape(count, 1, -1, traits) @ recipe
+    data = np.moveaxis(data.reshape(count, length, len(rows), traits, width), 2, 0).copy()
+    data[..., -1] = rows[:, :, traits:, :traits]
+    return data
 
 
 def _own_data(cohorts: Cohorts, mean: MeanModel) -> Floats:
@@ -67,68 +72,61 @@ def _own_data(cohorts: Cohorts, mean: MeanModel) -> Floats:
     return np.stack([*cohorts.design(mean).swapaxes(0, 1), cohorts.outcome], axis=-1)
 
 
-def _leaving(data: Floats, present: Bools) -> Members:
-    """From data of shape (cohorts, visits, people, columns), and the visits that each of them made."""
-    mask = np.repeat(present[:, None, :, :, None], data.shape[-1], axis=-1).astype(float)
-    return Members(data[:, None] * mask, mask)
-
-
-def _one_chain(cohorts: Cohorts, members: tuple[Members, ...]) -> Chains:
+def _one_chain(cohorts: Cohorts) -> tuple[Floats, Ints, Floats]:
+    """The times, the visits and the count of the chain that is the whole schedule."""
     shape, seen = cohorts.outcome.shape[:2], cohorts.seen
     count = np.full(shape, float(cohorts.people)) if seen is None else seen.sum(axis=2, dtype=float)
-    return Chains(cohorts.elapsed[None, None], np.arange(cohorts.visits)[None, None], count[:, None], members)
+    return cohorts.elapsed[None, None], np.arange(cohorts.visits)[None, None], count[:, None]
 
 
-def _everyone(cohorts: Cohorts, mean: MeanModel) -> Chains:
-    data = _own_data(cohorts, mean)
-    members = Members(data[:, None]) if cohorts.seen is None else _leaving(data, cohorts.seen)
-    return _one_chain(cohorts, (members,))
-
-
-def _split(cohorts: Cohorts, mean: MeanModel, rows: Floats, table: Bools) -> tuple[Members, ...]:
+def _split(cohorts: Cohorts, mean: MeanModel, rows: Floats, table: Bools) -> tuple[Floats, Floats]:
     """From stand-ins (cohorts, patterns, traits + length, stand-ins), for patterns of one length."""
     traits = _trait_count(cohorts)
-    data = _design(cohorts, mean, rows[:, :, :traits, :traits], table)
-    data = data[:, table].reshape(len(cohorts), len(table), -1, *data.shape[3:])
-    data[..., -1] = rows[:, :, traits:, :traits]
-    return Members(np.ascontiguousarray(data)), Members(
-        np.ascontiguousarray(rows[:, :, traits:, traits:, None])
-    )
+    recipe = _recipe(cohorts, mean, table)
+    data = _with_design(rows, recipe[table].reshape(len(table), -1, *recipe.shape[2:]))
+    return data, np.ascontiguousarray(rows[:, :, traits:, traits:, None])
 
 
 def _complete(cohorts: Cohorts, mean: MeanModel) -> Chains:
+    if _trait_count(cohorts) >= cohorts.people:
+        return Chains(*_one_chain(cohorts), (_own_data(cohorts, mean)[:, None],))
     vectors = _short_vectors(cohorts)[:, None]
     few = cohorts.people < vectors.shape[2]
     rows = np.linalg.qr(vectors.mT, mode="r").mT if few else _stand_ins(row_products(vectors, vectors))
-    return _one_chain(cohorts, _split(cohorts, mean, rows, np.ones((1, cohorts.visits), bool)))
+    return Chains(*_one_chain(cohorts), _split(cohorts, mean, rows, np.ones((1, cohorts.visits), bool)))
 
 
-def _products_by_last_visit(vectors: Floats, last: Ints, visits: int) -> Floats:
-    """(cohorts, size, people) -> (cohorts, visits, size, size)."""
-    products = np.zeros((len(vectors), visits, vectors.shape[1], vectors.shape[1]))
-    for visit in range(visits):
+def _products_by_visit(vectors: Floats, seen: Bools) -> Floats:
+    """Over those still in at each visit: (cohorts, size, people) -> (cohorts, visits, size, size)."""
+    last, products = visit_counts(seen) - 1, np.zeros((*seen.shape[:2], vectors.shape[1], vectors.shape[1]))
+    for visit in range(seen.shape[1]):
         leaves = last == visit
         # Generated people are in order of their last visit, so in every cohort these lie in one short span.
         if (places := np.flatnonzero(leaves.any(axis=0))).size:
             span = slice(places[0], places[-1] + 1)
             weights = leaves[:, None, span].astype(float)
             products[:, visit] = row_products(vectors[:, :, span] * weights, vectors[:, :, span])
+    for visit in reversed(range(1, seen.shape[1])):
+        products[:, visit - 1] += products[:, visit]
     return products
 
 
-def _by_last_visit(cohorts: Cohorts, mean: MeanModel) -> Chains:
-    (table, pattern), traits = patterns(cohorts), _trait_count(cohorts)
-    rows = _stand_ins(_products_by_last_visit(_short_vectors(cohorts), pattern, len(table)))
-    data = _design(cohorts, mean, rows[:, :, :traits, :traits], table)
-    data[..., -1] = rows[:, :, traits:, :traits]
-    data = data.swapaxes(1, 2).reshape(len(cohorts), cohorts.visits, -1, data.shape[-1])
-    last, column = np.nonzero(table)
-    outcomes = rows[:, last, traits:, traits + column].transpose(1, 2, 0)[..., None]
-    members = (
-        _leaving(data, np.repeat(table, traits, axis=0).T[None]),
-        _leaving(outcomes, table[last].T[None]),
+def _nested(cohorts: Cohorts, mean: MeanModel, seen: Bools) -> Nested | None:
+    """None if stand-ins are wanted, but X depends on how long people stay."""
+    traits, visits = _trait_count(cohorts), cohorts.visits
+    if visits * (traits + visits) >= 2 * cohorts.people:
+        data = _own_data(cohorts, mean)[:, None]
+        present = np.repeat(seen[:, None, :, :, None], data.shape[-1], axis=-1).astype(float)
+        return Nested(*_one_chain(cohorts), (data,), present)
+    leaving, staying = _recipe(cohorts, mean, np.tri(visits, dtype=bool)[[0, -1]])
+    if not np.array_equal(leaving[0], staying[0]):
+        return None
+    rows = _stand_ins(_products_by_visit(_short_vectors(cohorts), seen)).reshape(
+        -1, 1, traits + visits, traits + visits
     )
-    return _one_chain(cohorts, members)
+    data = np.zeros((len(rows), 1, visits, traits + visits, staying.shape[-1]))
+    data[..., :traits, :], data[..., -1] = _with_design(rows, staying[None]), rows[:, :, traits:]
+    return Nested(*_one_chain(cohorts), (data.reshape(len(cohorts), visits, *data.shape[2:]),), None)
 
 
 def _by_pattern(cohorts: Cohorts, mean: MeanModel, table: Bools, pattern: Ints) -> Iterator[Chains]:
@@ -163,21 +161,18 @@ def _by_person(cohorts: Cohorts, mean: MeanModel) -> Iterator[Chains]:
         data = own.reshape(-1, 1, own.shape[-1]).take(place, axis=0)
         data[~real] = 0
         count = np.repeat(real[:, :, None], length, axis=2).astype(float)
-        yield Chains(elapsed.take(place), visit, count, (Members(data),))
+        yield Chains(elapsed.take(place), visit, count, (data,))
 
 
 def arrange(cohorts: Cohorts, mean: MeanModel, *, nest: bool) -> list[Chains]:
     """The block in as few chains as it allows. With ``nest``, those who left early may share one."""
     if not cohorts.scheduled:
         return list(_by_person(cohorts, mean))
-    traits, width, visits = _trait_count(cohorts), len(mean.columns) + 1, cohorts.visits
     if cohorts.seen is None:
-        worth = traits < cohorts.people
-        return [_complete(cohorts, mean) if worth else _everyone(cohorts, mean)]
-    if nest and only_dropout(cohorts.seen):
-        worth = visits * (traits * width + visits) < cohorts.people * width
-        return [_by_last_visit(cohorts, mean) if worth else _everyone(cohorts, mean)]
+        return [_complete(cohorts, mean)]
+    if nest and only_dropout(cohorts.seen) and (nested := _nested(cohorts, mean, cohorts.seen)):
+        return [nested]
     table, pattern = patterns(cohorts)
-    if max(2, traits / 4) * len(table) < cohorts.people:
+    if max(2, _trait_count(cohorts) / 4) * len(table) < cohorts.people:
         return list(_by_pattern(cohorts, mean, table, pattern))
     return list(_by_person(cohorts, mean))

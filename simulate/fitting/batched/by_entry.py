@@ -2,7 +2,7 @@
 
 Write W for the inverse of a chain's part of V, with 0 at the visits that it lacks, and Z = W·[X y]. Every
 term of `expansion` is a sum over chains of products of two such factors. Those sums are made first, so that
-the work for each chain does not grow with the parameters. Everyone in a chain must have made all its visits.
+the work for each chain does not grow with the parameters.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from planner.arrays import Floats
-from simulate.fitting.batched.chains import Chains, along_visits, column_products, outer_products
+from simulate.fitting.batched.chains import (
+    Chains,
+    along_visits,
+    column_products,
+    corner,
+    outer_products,
+    whitened,
+)
 from simulate.fitting.batched.expansion import Expansion
 from simulate.fitting.batched.triangles import whiten
 
@@ -38,7 +45,7 @@ class Weighted:
     log_det: Floats
     precision: Floats
     sizes: Floats
-    scaled: list[tuple[slice, slice, Floats]]
+    scaled: list[tuple[slice, Floats]]
 
     @classmethod
     def at(cls, matrix: Floats, arranged: list[Chains]) -> "Weighted":
@@ -57,10 +64,10 @@ class Weighted:
             spread_out = whitener @ np.eye(visits)[chains.visit]
             precisions.append(spread_out.mT @ spread_out.copy())
             span = slice(done, done := done + whitener.shape[1])
-            for part in chains.members:
-                white = part.whitened(whitener)
-                cross[:, part.columns, part.columns] += column_products(white, white)
-                scaled.append((span, part.columns, along_visits(spread_out.mT, white)))
+            for data in chains.members:
+                white = whitened(whitener, data)
+                corner(cross, white)[:] += column_products(white, white)
+                scaled.append((span, along_visits(spread_out.mT, white)))
         sizes = np.concatenate([chains.count[:, :, 0] for chains in arranged], axis=1)
         return cls(cross, log_det, np.concatenate(precisions, axis=1), sizes, scaled)
 
@@ -74,17 +81,17 @@ class Weighted:
         """Σ ZⱼₐZₖ_b, minus the gradient of Q in V; shape (cohorts, visits², width²)."""
         (cohorts, _, visits, _), width = self.precision.shape, self.cross.shape[-1]
         total = np.zeros((cohorts, visits, width, visits, width))
-        for _, columns, scaled in self.scaled:
+        for _, scaled in self.scaled:
             size = scaled.shape[-1]
             rows = scaled.swapaxes(2, 3).reshape(cohorts, -1, visits * size)
-            total[:, :, columns, :, columns] += (rows.mT @ rows).reshape(cohorts, visits, size, visits, size)
+            total[:, :, -size:, :, -size:] += (rows.mT @ rows).reshape(cohorts, visits, size, visits, size)
         return _regrouped(total, visits, width)
 
     def outer(self, weights: Floats) -> Floats:
         """Σ Z·weights·Z' for each chain, shaped like ``precision``."""
         total = np.zeros(self.precision.shape)
-        for span, columns, scaled in self.scaled:
-            total[:, span] += outer_products(scaled, weights[:, columns, columns])
+        for span, scaled in self.scaled:
+            total[:, span] += outer_products(scaled, weights)
         return total
 
     def traces(self, slopes: Floats, others: Floats) -> Floats:
@@ -118,6 +125,6 @@ class EntryExpansion(Expansion):
         mapping = _regrouped(self.slopes.mT @ weights @ self.slopes, visits, visits)
         middle = (_flat(precision) @ mapping.mT).reshape(precision.shape)
         total = np.zeros(self.weighted.cross.shape)
-        for span, columns, scaled in self.weighted.scaled:
-            total[:, columns, columns] += 2 * column_products(scaled, along_visits(middle[:, span], scaled))
+        for span, scaled in self.weighted.scaled:
+            corner(total, scaled)[:] += 2 * column_products(scaled, along_visits(middle[:, span], scaled))
         return total

@@ -1,18 +1,16 @@
 """Data arranged for a covariance with no low-rank form, which must be factorised for each run of visits.
 
-A *chain* is a sequence of visit times, with the people who made a leading part of it. The data are whitened
-by K, the inverse of V's Cholesky factor. K is lower triangular, so its leading rows whiten those who left
-early, and dropout alone needs one chain.
+A *chain* is a sequence of visit times, with the people who made those visits. Their data are whitened by K,
+the inverse of V's Cholesky factor.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from planner.arrays import Floats, Ints
 from simulate.fitting.batched.likelihood import ALL, Which
@@ -20,36 +18,16 @@ from simulate.fitting.batched.products import row_products
 from simulate.fitting.batched.triangles import lower_times, transposed
 
 
-def _take(values: NDArray[Any], which: Which) -> NDArray[Any]:
-    return values if len(values) == 1 else values[which]
+@cache
+def visit_pairs(length: int) -> tuple[Ints, Ints, Ints]:
+    """The later and the earlier of each pair of visits, and the pair at each entry of V.
 
-
-class Members(NamedTuple):
-    """People, or stand-ins for them.
-
-    ``data`` has the last columns of [X y], the others being 0; shape (cohorts, chains, length, people,
-    columns). It is 0 at visits that were not made, and so is ``present``, which is otherwise 1 and has the
-    same shape but for 1 cohort where they share it. ``present`` is None if every visit was made.
+    The diagonal has the place after the last pair.
     """
-
-    data: Floats
-    present: Floats | None = None
-
-    @property
-    def columns(self) -> slice:
-        return slice(-self.data.shape[-1], None)
-
-    def take(self, which: Which) -> "Members":
-        return Members(self.data[which], None if self.present is None else _take(self.present, which))
-
-    def cut(self, values: Floats) -> Floats:
-        """Set the visits not made to 0, in place. The shape ends in that of the data."""
-        if self.present is not None:
-            values *= self.present
-        return values
-
-    def whitened(self, whitener: Floats) -> Floats:
-        return self.cut(along_visits(whitener, self.data, lower_times))
+    later, earlier = np.tril_indices(length, -1)
+    places = np.full((length, length), len(later))
+    places[later, earlier] = places[earlier, later] = np.arange(len(later))
+    return later, earlier, places
 
 
 @dataclass(frozen=True)
@@ -68,8 +46,19 @@ class Schedules:
 
     @cached_property
     def log_lags(self) -> Floats:
-        """log|tⱼ − tₖ|, and 0 on the diagonal; shape (cohorts, chains, length, length)."""
-        return np.log(np.abs(self.times[..., :, None] - self.times[..., None, :]) + np.eye(self.length))
+        """log|tⱼ − tₖ|; shape (pairs, cohorts, chains), so that NumPy's loops are long."""
+        later, earlier, _ = visit_pairs(self.length)
+        times = np.ascontiguousarray(np.moveaxis(self.times, -1, 0))
+        return np.log(np.abs(times.take(later, axis=0) - times.take(earlier, axis=0)))
+
+    def from_pairs(self, values: Floats) -> Floats:
+        """(pairs + 1, cohorts, chains), with the diagonal last -> (cohorts, chains, length, length)."""
+        return values.take(visit_pairs(self.length)[2], axis=0).transpose(2, 3, 0, 1)
+
+    def at_pairs(self, matrices: Floats) -> Floats:
+        """Their lower triangles: (cohorts, chains, length, length) -> (pairs, cohorts, chains)."""
+        later, earlier, _ = visit_pairs(self.length)
+        return matrices.transpose(2, 3, 0, 1)[later, earlier]
 
     def part_of(self, matrix: Floats) -> Floats:
         """(cohorts, visits, visits) -> (cohorts, chains, length, length)."""
@@ -81,22 +70,30 @@ class Schedules:
 class Chains(Schedules):
     """Chains of one length.
 
-    ``count`` is the number of real people at each visit; shape (cohorts, chains, length). The first of the
-    ``members`` has every column.
+    Attributes
+    ----------
+    count
+        The number of real people at each visit; shape (cohorts, chains, length).
+    members
+        The data of people or their stand-ins, each (cohorts, chains, length, people, columns). The first has
+        all of [X y]. Any other has its last columns alone, the rest being 0.
     """
 
     count: Floats
-    members: tuple[Members, ...]
+    members: tuple[Floats, ...]
 
-    def take(self, which: Which) -> "Chains":
+    def take(self, which: Which) -> Self:
         if isinstance(which, slice) and which == ALL:
             return self
-        members = tuple(part.take(which) for part in self.members)
-        return Chains(_take(self.times, which), _take(self.visit, which), self.count[which], members)
+        own = ALL if len(self.times) == 1 else which
+        members = tuple(data[which] for data in self.members)
+        return replace(
+            self, times=self.times[own], visit=self.visit[own], count=self.count[which], members=members
+        )
 
     @property
     def width(self) -> int:
-        return self.members[0].data.shape[-1]
+        return self.members[0].shape[-1]
 
     @property
     def pairs(self) -> Floats:
@@ -104,24 +101,12 @@ class Chains(Schedules):
         order = np.arange(self.length)
         return self.count.take(np.maximum(order[:, None], order), axis=-1)
 
-    def traces(self, slopes: Floats) -> tuple[Floats, Floats]:
-        """Σ tr Sₐ and Σ tr(SₐS_b) over people, each cut to their visits.
-
-        From (parameters, cohorts, chains, length, length), with the cohorts as the last axis.
-        """
-        flat, diagonal = slopes.reshape(*slopes.shape[:3], -1), np.eye(self.length).ravel()
-        if self.members[0].present is None:
-            sizes = self.count[..., 0]
-            return np.vecdot(flat @ diagonal, sizes), np.vecdot(np.vecdot(flat[:, None], flat), sizes)
-        counted = flat * self.pairs.reshape(flat.shape[1:])
-        return np.vecdot(counted, diagonal).sum(axis=-1), np.vecdot(flat[:, None], counted).sum(axis=-1)
-
     def cross(self, whitener: Floats | None = None) -> Floats:
         """These chains' share of Q, at V = I by default."""
         total = np.zeros((len(self.count), self.width, self.width))
-        for part in self.members:
-            white = part.data if whitener is None else part.whitened(whitener)
-            total[:, part.columns, part.columns] += column_products(white, white)
+        for data in self.members:
+            white = data if whitener is None else whitened(whitener, data)
+            corner(total, data)[:] += column_products(white, white)
         return total
 
     def log_det(self, whitener: Floats) -> Floats:
@@ -133,21 +118,28 @@ class Chains(Schedules):
 
         Shapes (cohorts, chains, length, length).
         """
-        sums, squares = np.zeros((2, *self.count.shape, self.length))
-        for part in self.members:
-            residuals = (as_rows(part.data) @ contrast[:, part.columns, None]).reshape(part.data.shape[:-1])
-            sums += residuals @ transposed(residuals)
-            if part.present is None:
-                squares += np.vecdot(residuals, residuals)[:, :, None]
-            else:
-                squares += np.ascontiguousarray(part.present[..., 0]) @ transposed(residuals**2)
-        return sums, squares
+        parts = [
+            (as_rows(data) @ contrast[:, -data.shape[-1] :, None]).reshape(data.shape[:-1])
+            for data in self.members
+        ]
+        residuals = np.concatenate(parts, axis=-1)
+        sums = residuals @ transposed(residuals)
+        return sums, np.broadcast_to(sums.diagonal(0, 2, 3)[:, :, None], sums.shape)
+
+
+def corner(matrices: Floats, data: Floats) -> Floats:
+    """A view of the rows and columns of (..., width, width) for the columns that the data have."""
+    return matrices[..., -data.shape[-1] :, -data.shape[-1] :]
 
 
 def along_visits(matrices: Floats, data: Floats, times: Callable[..., Floats] = np.matmul) -> Floats:
     """(..., chains, rows, length) times (..., chains, length, people, columns)."""
     product = times(matrices, data.reshape(*data.shape[:-2], -1))
     return product.reshape(*product.shape[:-1], *data.shape[-2:])
+
+
+def whitened(whitener: Floats, data: Floats) -> Floats:
+    return along_visits(whitener, data, lower_times)
 
 
 def as_rows(data: Floats) -> Floats:
@@ -162,8 +154,8 @@ def column_products(first: Floats, second: Floats) -> Floats:
 
 
 def weighted_columns(data: Floats, weights: Floats) -> Floats:
-    """(..., cohorts, chains, length, people, columns) times (cohorts, columns, columns)."""
-    rows = as_rows(data)
+    """(..., cohorts, chains, length, people, columns) times its corner of (cohorts, width, width)."""
+    rows, weights = as_rows(data), corner(weights, data)
     return (rows * weights if rows.shape[-1] == 1 else rows @ weights).reshape(data.shape)
 
 
@@ -171,3 +163,9 @@ def outer_products(data: Floats, weights: Floats) -> Floats:
     """Σ D·weights·D' over the people of each chain; shape (cohorts, chains, length, length)."""
     flat = (*data.shape[:-2], -1)
     return weighted_columns(data, weights).reshape(flat) @ transposed(data.reshape(flat))
+
+
+def inner_products(first: Floats, second: Floats) -> Floats:
+    """Twice (parameters, cohorts, ...) -> (cohorts, parameters, parameters)."""
+    flat = (*first.shape[:2], -1)
+    return np.vecdot(first.reshape(flat)[:, None], second.reshape(flat)).T

@@ -49,6 +49,8 @@ class Likelihood(ABC):
     # The box that holds x; shapes (parameters,).
     lower: Floats
     upper: Floats
+    # A likelihood in the same x that is nearly the same, and far cheaper; see `last_step`.
+    likeness: "Likelihood | None" = None
 
     @abstractmethod
     def plain_cross(self) -> Floats:
@@ -69,9 +71,9 @@ class Likelihood(ABC):
     @abstractmethod
     def terms(self, x: Floats, which: Which) -> Terms: ...
 
-    def value(self, x: Floats) -> tuple[Floats, Floats]:
-        """Q and L alone, for every cohort."""
-        terms = self.terms(x, ALL)
+    def value(self, x: Floats, which: Which = ALL) -> tuple[Floats, Floats]:
+        """Q and L alone."""
+        terms = self.terms(x, which)
         return terms.cross, terms.log_det
 
     def cross_at(self, covariance: Covariance) -> Floats | None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from planner.arrays import Bools, Floats, Ints
+from simulate.fitting.batched.last_step import finish
 from simulate.fitting.batched.likelihood import ALL
 from simulate.fitting.batched.profile import Objective, Point
 
@@ -55,6 +56,8 @@ def minimise(objective: Objective, start: Floats, which: Ints) -> tuple[Point, B
     step, gain = _step(best, objective)
     length = np.ones(len(start))
     for _ in range(_MOST_STEPS):
+        if box.likeness:
+            finish(objective, box.likeness, best, step, gain, (gain > _TOLERANCE) & (length == 1), which)
         active = np.flatnonzero((gain * length > _TOLERANCE) & (length > 1e-7))
         if not active.size:
             break

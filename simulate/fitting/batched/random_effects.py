@@ -146,8 +146,8 @@ class RandomEffects(Likelihood):
         """Q, L and their derivatives up to this order in the variances δ, in which V is linear."""
         return self.crowd.weigh(self.entries(x), which, polynomials(self.effects, self.free, order))
 
-    def value(self, x: Floats) -> tuple[Floats, Floats]:
-        cross, log_det = self.series(x, ALL, 0)
+    def value(self, x: Floats, which: Which = ALL) -> tuple[Floats, Floats]:
+        cross, log_det = self.series(x, which, 0)
         return cross[:, 0], log_det[:, 0]
 
     def expansion(self, x: Floats) -> Expansion:

@@ -10,14 +10,16 @@ from planner.study.covariance import Covariance
 from simulate.cohorts.data import Cohorts
 from simulate.fitting.batched.arrangement import arrange
 from simulate.fitting.batched.batches import batches
-from simulate.fitting.batched.correlations import Autoregressive, Damped, Family, Known, Unstructured
+from simulate.fitting.batched.correlations import Family, Known
+from simulate.fitting.batched.damped import Autoregressive, Damped
 from simulate.fitting.batched.expansion import Expansion
-from simulate.fitting.batched.likelihood import Likelihood, Terms, Which
-from simulate.fitting.batched.newton import minimise
+from simulate.fitting.batched.likelihood import ALL, Likelihood, Terms, Which
+from simulate.fitting.batched.newton import principal_curvatures
 from simulate.fitting.batched.pooling import only_dropout
 from simulate.fitting.batched.products import row_products
 from simulate.fitting.batched.profile import Objective, regress
 from simulate.fitting.batched.triangles import whiten
+from simulate.fitting.batched.unstructured import Unstructured
 from simulate.fitting.model import Model
 
 # So many people leave the likelihood one maximum, and cost far more than their stand-ins.
@@ -40,34 +42,41 @@ class Serial(Likelihood):
             self.arranged = arrange(cohorts, model.mean, nest=kind.nests)
             self.family = kind(self.arranged, cohorts.visits)
         self.lower, self.upper = self.family.lower, self.family.upper
+        if not (cohorts.scheduled or model.known):
+            self.likeness = self._as_if_scheduled()
+
+    def _as_if_scheduled(self) -> "Serial | None":
+        """The likelihood of the least-squares residuals, had everyone made each visit at its mean time.
+
+        Stand-ins make that cheap. None if the people are few, or their times are far from any schedule.
+        """
+        cohorts, seen = self.cohorts, True if self.cohorts.seen is None else self.cohorts.seen
+        if cohorts.people < _MANY_PEOPLE or not only_dropout(cohorts.seen):
+            return None
+        times, scatter = (of(cohorts.elapsed, axis=(0, 2), where=seen) for of in (np.mean, np.std))
+        if not np.all(np.diff(times) > 2 * scatter[1:]):
+            return None
+        likeness, residuals = copy(self), self._residuals(regress(self.plain_cross()).contrast)[1]
+        likeness.cohorts = replace(cohorts, elapsed=times, outcome=residuals * seen)
+        likeness.arranged = arrange(likeness.cohorts, self.mean, nest=self.family.nests)
+        return likeness
 
     def plain_cross(self) -> Floats:
         return np.sum([chains.cross() for chains in self.arranged], axis=0)
 
     def start(self, contrast: Floats) -> Floats:
-        cohorts = self.cohorts
-        if not cohorts.scheduled and cohorts.people >= _MANY_PEOPLE and only_dropout(cohorts.seen):
-            x = self._as_if_scheduled(contrast)
-            if x is not None:
-                return x
-        return self.family.start(contrast, self.arranged)
-
-    def _as_if_scheduled(self, contrast: Floats) -> Floats | None:
-        """The maximum for the residuals, had each visit been made at its mean time by everyone.
-
-        Stand-ins make that cheap, and it is so near that one step on the real times usually ends the search.
-        """
-        cohorts, nominal = self.cohorts, copy(self)
-        seen = True if cohorts.seen is None else cohorts.seen
-        times = np.mean(cohorts.elapsed, axis=(0, 2), where=seen)
-        if not np.all(np.diff(times) > 2 * np.std(cohorts.elapsed, axis=(0, 2), where=seen)[1:]):
-            return None
-        nominal.cohorts = replace(cohorts, elapsed=times, outcome=self._residuals(contrast)[1] * seen)
-        nominal.arranged = arrange(nominal.cohorts, self.mean, nest=self.family.nests)
-        plain = regress(nominal.plain_cross())
-        rows = sum(chains.count.sum(axis=(1, 2)) for chains in nominal.arranged)
-        objective = Objective(nominal, plain.kept, rows - plain.kept.sum(axis=1), True, self.mean.contrast)
-        return minimise(objective, np.nan_to_num(nominal.start(plain.contrast)), np.arange(len(cohorts)))[0].x
+        """With a likeness, a Newton step on it comes so near that one more usually ends the search."""
+        if not self.likeness:
+            return self.family.start(contrast, self.arranged)
+        plain = regress(self.likeness.plain_cross())
+        freedom = sum(chains.count.sum(axis=(1, 2)) for chains in self.arranged) - plain.kept.sum(axis=1)
+        objective = Objective(self.likeness, plain.kept, freedom, True, self.mean.contrast)
+        point = objective.at(
+            np.clip(np.nan_to_num(self.likeness.start(plain.contrast)), self.lower, self.upper), ALL
+        )
+        curvature, axes = principal_curvatures(point, objective)
+        along = np.einsum("cpa,cp->ca", axes, point.gradient) / np.maximum(np.abs(curvature), 1.0)
+        return point.x - np.einsum("cpa,ca->cp", axes, np.clip(along, -0.5, 0.5))
 
     def _residuals(self, contrast: Floats) -> tuple[Floats, Floats]:
         """X and the residuals at every visit, made or not."""
@@ -83,10 +92,13 @@ class Serial(Likelihood):
     def terms(self, x: Floats, which: Which) -> Terms:
         return self.family.terms(x, [chains.take(which) for chains in self.arranged])
 
+    def value(self, x: Floats, which: Which = ALL) -> tuple[Floats, Floats]:
+        return self.family.value(x, [chains.take(which) for chains in self.arranged])
+
     def cross_at(self, covariance: Covariance) -> Floats | None:
         if self.cohorts.entry is not None and covariance.random_effects()[1].any():
             return None
-        return Known(covariance).terms(np.empty((len(self.cohorts), 0)), self.arranged).cross
+        return Known(covariance).value(np.empty((len(self.cohorts), 0)), self.arranged)[0]
 
     def expansion(self, x: Floats) -> Expansion:
         return self.family.expansion(x, self.arranged)

@@ -52,7 +52,7 @@ def whiten(matrix: Floats) -> Floats:
     length = matrix.shape[-1]
     few = matrix.size < 8 * length**3
     if length > (32 if few else 12):
-        half, whitener = length // 2, np.zeros(matrix.shape)
+        matrix, half, whitener = np.ascontiguousarray(matrix), length // 2, np.zeros(matrix.shape)
         first = whitener[..., :half, :half] = whiten(matrix[..., :half, :half])
         link = first @ matrix[..., :half, half:]
         second = whitener[..., half:, half:] = whiten(matrix[..., half:, half:] - link.mT @ link.copy())

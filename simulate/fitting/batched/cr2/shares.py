@@ -66,7 +66,7 @@ class Tile:
         """V for the first person of each set; shape (sets, length, length)."""
         x, entry = self.x[batch.cohort[:, 0]], self.cohorts.entry
         if isinstance(self.likelihood, Serial):
-            return self.likelihood.family.matrix(x, batch.schedules)[:, 0]
+            return np.ascontiguousarray(self.likelihood.family.matrix(x, batch.schedules)[:, 0])
         assert isinstance(self.likelihood, RandomEffects)
         ages = batch.times if entry is None else batch.times + entry[batch.cohort, batch.person[:, :1]]
         effects = np.stack([np.ones_like(ages), ages], axis=1)
