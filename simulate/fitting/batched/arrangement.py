@@ -36,8 +36,14 @@ def _stand_ins(products: Floats) -> Floats:
 
     Few people give a singular matrix, which a nudge at the level of rounding lets Cholesky's method through.
     """
-    size = products.shape[-1]
-    return np.linalg.cholesky(products * (1 + 4e-16 * size**1.5 * np.eye(size)) + 1e-100 * np.eye(size))
+    size, nudged = products.shape[-1], products.copy()
+    squares = np.einsum("...ii->...i", nudged)
+    used = squares > 0
+    squares[:] = np.where(used, squares * (1 + 4e-16 * size**1.5), 1.0)
+    rows = np.linalg.cholesky(nudged)
+    # What is 0 for everyone, as in an empty group, must stay exactly 0.
+    np.einsum("...ii->...i", rows)[:] *= used
+    return rows
 
 
 def _recipe(cohorts: Cohorts, mean: MeanModel, table: Bools) -> Floats:
