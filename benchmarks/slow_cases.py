@@ -58,7 +58,7 @@ def answer() -> None:
 
 
 def in_turn(folders: list[Path], case: Case) -> list[tuple[list[float], float]]:
-    """For the code in each folder, in a process of its own: the seconds in each round, and the peak memory."""
+    """For each folder's code, in a process of its own: the seconds in each round, and the peak memory."""
     workers = [
         subprocess.Popen(
             [sys.executable, "-P", __file__],
