@@ -34,6 +34,8 @@ def _clustered(clusters: Clusters) -> str:
 
 
 def _of_the_hypothesis(parts: Parts, kind: ExposureKind) -> Iterator[Problem]:
+    if not parts.effect.tested.instead:
+        return
     changes = parts.exposure.stated("correlation")
     features = {
         "changing" if kind.changing else "fixed": (

@@ -92,7 +92,9 @@ class Design(Table):
             return self.spacing * np.arange(repeats + 1.0)
         if self.span is None:
             raise InputError([SCHEDULE_MISSING])
-        return np.linspace(0.0, self.span, repeats + 1)
+        times = self.span / repeats * np.arange(repeats + 1.0)
+        times[-1] = self.span
+        return times
 
     @property
     def smaller_share(self) -> float:
