@@ -75,5 +75,5 @@ def test_a_script_with_no_main_guard_runs_once_from_a_thread_under_spawn_with_li
         out, err = process.communicate(timeout=PATIENCE_SECONDS)
     answer, modules = json.loads(out)
     assert (answer, err) == (unbroken(3000), "")
-    assert "simulate.running.runner" in modules
+    assert "simulate.running.units" in modules
     assert not {"longplan", "pandas", "scipy.stats", "statsmodels"} & set(modules)

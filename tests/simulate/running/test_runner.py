@@ -112,7 +112,10 @@ def test_an_interrupted_run_holds_the_start_of_the_whole():
 def test_a_run_stops_early_only_if_most_fits_fail(monkeypatch, failing, length):
     def unreliable(cohorts, model, engine):
         fits = fit(cohorts, model, engine)
-        return replace(fits, status=np.where(np.arange(BLOCK) < failing * BLOCK, Status.FAILED, fits.status))
+        return replace(
+            fits,
+            status=np.where(np.arange(len(cohorts)) < failing * len(cohorts), Status.FAILED, fits.status),
+        )
 
     monkeypatch.setattr(units, "fit", unreliable)
     found = run(small(), 3 * BLOCK)
