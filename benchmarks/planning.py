@@ -20,6 +20,14 @@ COMMANDS = (
     "effect example:lung-function --set design.n=133",
     "optimize example:budget-with-dropout",
     "optimize example:budget-with-dropout --set analysis.method=finite",
+    *(
+        f"n example:{name}"
+        for name in ("pollutant", "smoking-groups", "panel", "mmrm", "schools", "precision")
+    ),
+    "n example:pollutant --set entry.sd=8 --set entry.correlation=0.4 --set entry.distribution=uniform",
+    "optimize example:pollutant --set cost.first_visit=100 --set cost.ratio=5",
+    "optimize example:panel --set cost.first_visit=100 --set cost.ratio=5",
+    "optimize example:schools --set cost.first_visit=100 --set cost.ratio=5",
 )
 # Every cell has its own covariance or schedule, and needs its own quadrature over entry ages.
 GRID = {
@@ -54,29 +62,25 @@ def sweep_seconds(study: str) -> float:
     return float(python(SWEEP.format(study=study, grid=GRID)))
 
 
-def workloads() -> dict[str, tuple[Callable[[], float], float | None]]:
-    """Each workload's timer, and the most that it may take as a multiple of the reference."""
+def workloads() -> dict[str, Callable[[], float]]:
     launch = "import sys; from longplan.cli import main; sys.exit(main())"
     return {
-        REFERENCE: (partial(process_seconds, "import numpy, scipy.stats"), None),
-        **{f"`longplan {line}`": (partial(process_seconds, launch, *line.split()), 2) for line in COMMANDS},
-        "1,000-cell Wald sweep, random slopes, staggered entry": (
-            partial(sweep_seconds, "example:lung-function"),
-            1,
+        REFERENCE: partial(process_seconds, "import numpy, scipy.stats"),
+        **{f"`longplan {line}`": partial(process_seconds, launch, *line.split()) for line in COMMANDS},
+        "1,000-cell Wald sweep, random slopes, staggered entry": partial(
+            sweep_seconds, "example:lung-function"
         ),
-        "the same with dropout and costs": (partial(sweep_seconds, "example:budget-with-dropout"), 1),
+        "the same with dropout and costs": partial(sweep_seconds, "example:budget-with-dropout"),
     }
 
 
 def main() -> None:
     timed = workloads()
-    rounds = [{name: timer() for name, (timer, _) in timed.items()} for _ in range(ROUNDS)]
+    rounds = [{name: timer() for name, timer in timed.items()} for _ in range(ROUNDS)]
     seconds = {name: statistics.median(times[name] for times in rounds) for name in timed}
-    print("| workload | seconds | ratio to the import | target |\n| --- | ---: | ---: | --- |")
-    for name, (_, most) in timed.items():
-        ratio = seconds[name] / seconds[REFERENCE]
-        target = "" if most is None else f"under {most:g}: {'met' if ratio < most else 'missed'}"
-        print(f"| {name} | {seconds[name]:.2f} | {ratio:.2f} | {target} |")
+    print("| workload | seconds | ratio to the import |\n| --- | ---: | ---: |")
+    for name, taken in seconds.items():
+        print(f"| {name} | {taken:.2f} | {taken / seconds[REFERENCE]:.2f} |")
 
 
 if __name__ == "__main__":

@@ -106,6 +106,8 @@ def _effect(plan: Plan) -> str:
 def _outcome(plan: Plan) -> str:
     """What the design achieves: by the finite-sample prediction, where the formula promises more."""
     value = plan.achieved.finite if plan.optimistic else getattr(plan.achieved, plan.method)
+    if math.isinf(value):
+        return "No interval can be estimated"
     if plan.for_width:
         return f"The {interval_name(plan.asked)} is expected to be {number(value)}{per_time(plan.asked)} wide"
     return f"Power{_against(plan)} is {power_text(value)}"

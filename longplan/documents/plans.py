@@ -1,5 +1,6 @@
 """A plan in words: the answer first, then the design, the predictions and what the inputs implied."""
 
+import math
 from collections.abc import Iterator
 
 from longplan.documents.blocks import Block, Callout, Facts, Heading, Paragraph, Table
@@ -42,10 +43,14 @@ def plan_blocks(plan: Plan) -> list[Block]:
     )
 
 
+def _width(width: float) -> str:
+    return number(width) if math.isfinite(width) else "none"
+
+
 def _predictions(plan: Plan) -> Iterator[Block]:
     measure = f"Width of the {interval_name(plan.asked)}" if plan.for_width else "Power"
     yield Heading(measure + (" in the worst scenario" if plan.scenarios else ""))
-    columns = {"Width": map(number, plan.predicted_widths.to_dict().values())} if plan.for_width else {}
+    columns = {"Width": map(_width, plan.predicted_widths.to_dict().values())} if plan.for_width else {}
     if plan.claims_power:
         columns["Power"] = map(power_text, plan.predicted.to_dict().values())
     names = [PREDICTION_NAMES[method] + (" (used)" if method == plan.method else "") for method in _MEANINGS]
@@ -62,7 +67,7 @@ def _predictions(plan: Plan) -> Iterator[Block]:
 
 
 def _cells(design: Candidate) -> list[str]:
-    value = power_text(design.power, 2) if design.interval_width is None else number(design.interval_width)
+    value = power_text(design.power, 2) if design.interval_width is None else _width(design.interval_width)
     return [count(design.n), count(design.repeats), value, money(design.cost)]
 
 

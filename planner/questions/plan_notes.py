@@ -1,5 +1,6 @@
 """What the reader of a plan should know before trusting it. A `Caution` among the notes is a warning."""
 
+import math
 from collections.abc import Iterator
 
 from planner.errors import InputError
@@ -9,15 +10,12 @@ from planner.prediction.finite.power import predicted_size
 from planner.questions import within_people
 from planner.questions.answer import Answer
 from planner.questions.notes import beyond_the_formulas, counted, percent
-from planner.questions.sizing import first_passing, people_in, steps_within
 from planner.remarks import Caution
 
 # A type I error above this multiple of α is inflated.
 INFLATED = 1.25
 # Fewer people than this are a handful, if they have more visits each than they number.
 _HANDFUL = 20
-# The N that keeps a test's level is sought up to this multiple of the plan's.
-_FARTHEST = 50
 # Changes to [analysis] that may restore a test's level, the least first.
 _SOUNDER = (
     {"clusters": "fitted"},
@@ -92,7 +90,7 @@ def _small_sample(plan: Answer) -> Iterator[str]:
         remedy = "" if plan.method == "finite" else ' To plan with it, set analysis.method = "finite".'
         yield (Disowned if plan.disowned else str)(
             f"The large-sample (Wald) formula promises {aim.described(wald)}, but the finite-sample "
-            f"prediction, for the test that will really be run, is {aim.shown(finite)}.{asks}{remedy}"
+            f"prediction, for the test that will really be run, gives {aim.shown(finite)}.{asks}{remedy}"
         )
     if plan.claims_power and study.analysis.sides == 2 and plan.predicted.wald < study.analysis.alpha * 0.999:
         yield "With so little power, it matters that Wald and Lachin count one tail, and finite both."
@@ -119,32 +117,41 @@ def _rate(size: float) -> str:
 
 def _sounder_analysis(plan: Answer) -> str:
     """The least change to the analysis that is predicted to keep its level."""
-    analysis = plan.asked.analysis
+    study, analysis = plan.asked, plan.asked.analysis
+    # CR2 mends a robust error, or a wrong structure.
+    robust = analysis.standard_error != "model" or study.fitted_structure != study.covariance.structure
     for keys in _SOUNDER:
         changes = {
             f"analysis.{name}": value for name, value in keys.items() if getattr(analysis, name) != value
         }
+        if not changes or (keys.get("standard_error") == "cr2" and not robust):
+            continue
         try:
-            size = predicted_size(plan.asked.replace(changes), plan.n, plan.repeats)
+            size = predicted_size(study.replace(changes), plan.n, plan.repeats)
         except InputError:
             continue
         if 0 < size <= INFLATED * analysis.alpha:
             steps = [f"leave out {key}" if v is None else f'set {key} = "{v}"' for key, v in changes.items()]
             return f"To bring that to {_rate(size)}, {' and '.join(steps)}; then plan again."
-    study = plan.asked
-
-    def keeps_its_level(steps: int) -> bool:
-        return predicted_size(study, people_in(study, steps), plan.repeats) <= INFLATED * analysis.alpha
-
-    now, most = (steps_within(study, min(times * plan.n, MAX_PARTICIPANTS)) for times in (1, _FARTHEST))
     simpler = ", or fit a simpler covariance" * study.fitted_family.unstructured
-    if (
-        now < most
-        and keeps_its_level(most)
-        and (steps := first_passing(keeps_its_level, 2 * now, now + 1, most))
-    ):
-        return f"No other test mends that. Recruit at least {people_in(study, steps):,} people{simpler}."
-    return f"No other test mends that. Recruit more {'clusters' if plan.clusters else 'people'}{simpler}."
+    return f"No other test mends that. Recruit {_enough_for_the_level(plan)}{simpler}."
+
+
+def _enough_for_the_level(plan: Answer) -> str:
+    """The excess in the type I error falls about as 1/N, so two steps come near the N that removes it."""
+    study, alpha = plan.asked, plan.asked.analysis.alpha
+
+    def extrapolated(n: int, size: float) -> int:
+        return min(math.ceil(n * (size - alpha) / ((INFLATED - 1) * alpha)), MAX_PARTICIPANTS)
+
+    if study.clusters:
+        return "more clusters"
+    first = extrapolated(plan.n, plan.predicted_size)
+    size = predicted_size(study, first, plan.repeats)
+    second = extrapolated(first, size)
+    if not plan.n < second < 2 * first:
+        return "more people"
+    return f"about {float(f'{second:.2g}'):,.0f} people or more"
 
 
 def _overridden(plan: Answer) -> Iterator[str]:

@@ -7,6 +7,7 @@ from statistics import fmean
 
 import longplan as lp
 from longplan.documents.blocks import Block, Bullets, Code, Facts, Heading, Paragraph, Table
+from longplan.wording.names import PAPER
 from longplan.wording.numbers import count, percent
 from reports.paper import (
     budget,
@@ -21,7 +22,6 @@ from reports.paper import (
 from reports.paper.entries import MISPRINT, Simulated, Simulator
 from reports.paper.exhibit import Exhibit
 
-PAPER = 'Basagaña and Spiegelman, "The Design of Observational Longitudinal Studies"'
 TABLES = (tables.detectable_effects, tables.sample_sizes, tables.optimal_designs)
 FIGURES = (
     ratios.staggered_entry,

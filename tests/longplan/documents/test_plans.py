@@ -105,7 +105,7 @@ def test_no_other_question_promises_what_the_real_test_lacks():
     [
         ("staggered-20", 'analysis.test = "kenward-roger"'),
         ("robust-24", 'analysis.standard_error = "cr2"'),
-        ("unstructured-23", "Recruit at least"),
+        ("unstructured-23", "people or more"),
     ],
 )
 def test_an_inflated_size_is_a_warning_with_its_remedy(name, remedy):
