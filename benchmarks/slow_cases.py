@@ -37,7 +37,11 @@ CASES: dict[str, Case] = {
     "unstructured, 10% of visits missed": ("lung-function", UNSTRUCTURED | MISSED, 79),
 }
 COVARIANCES = {"CS": "lung-function-cs", "RS": "lung-function", "DEX": "lung-function-dex"}
-TESTS = ({}, {"analysis.test": "kenward-roger"}, {"analysis.standard_error": "cr2"})
+TESTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"analysis.test": "kenward-roger"},
+    {"analysis.standard_error": "cr2"},
+)
 
 
 def seconds_a_replicate(example: str, changes: dict[str, Any], replicates: int) -> float:

@@ -40,7 +40,7 @@ def _stand_ins(products: Floats) -> Floats:
     squares = np.einsum("...ii->...i", nudged)
     used = squares > 0
     squares[:] = np.where(used, squares * (1 + 4e-16 * size**1.5), 1.0)
-    rows = np.linalg.cholesky(nudged)
+    rows = np.asarray(np.linalg.cholesky(nudged), float)
     # What is 0 for everyone, as in an empty group, must stay exactly 0.
     np.einsum("...ii->...i", rows)[:] *= used
     return rows
@@ -48,7 +48,7 @@ def _stand_ins(products: Floats) -> Floats:
 
 def _recipe(cohorts: Cohorts, mean: MeanModel, table: Bools) -> Floats:
     """What each trait adds to [X y] in the patterns ``table``; shape (patterns, visits, traits, width)."""
-    values = np.eye(1 + np.prod(cohorts.values.shape[1:3]))[1:]
+    values = np.eye(1 + cohorts.values[0, :, :, 0].size)[1:]
     values = values.reshape(*cohorts.values.shape[1:3], values.shape[1])
     # X is linear in the values, and for given values it is linear in the entry time.
     at_entry = []
@@ -97,8 +97,11 @@ def _complete(cohorts: Cohorts, mean: MeanModel) -> Chains:
     if _trait_count(cohorts) >= cohorts.people:
         return Chains(*_one_chain(cohorts), (_own_data(cohorts, mean)[:, None],))
     vectors = _short_vectors(cohorts)[:, None]
-    few = cohorts.people < vectors.shape[2]
-    rows = np.linalg.qr(vectors.mT, mode="r").mT if few else _stand_ins(row_products(vectors, vectors))
+    if cohorts.people < vectors.shape[2]:
+        # This needs no more stand-ins than there are people.
+        rows = np.asarray(np.linalg.qr(vectors.mT, mode="r")).mT
+    else:
+        rows = _stand_ins(row_products(vectors, vectors))
     return Chains(*_one_chain(cohorts), _split(cohorts, mean, rows, np.ones((1, cohorts.visits), bool)))
 
 
