@@ -62,7 +62,7 @@ def table_row(name: str, study: lp.Study, people: int, pilots: int, seed: int) -
     return f"| {name} | {people} | {' | '.join(cells)} |"
 
 
-def main(pilots: int = 200, seed: int = 1) -> None:
+def main(pilots: int = 150, seed: int = 2) -> None:
     print(f"{pilots} pilots a row. Figures are percentages, with their standard errors in brackets.\n")
     print(
         "| truth | people | covered | true N below | true N above | power expected | real power |"

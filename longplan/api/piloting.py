@@ -108,7 +108,7 @@ def pilot(
         share of the unexposed slope (under "cmd", of the baseline mean). By default it is the pilot's own.
         The hypothesis is "ldd", or "ldd-within" where time is age and one line in age misfits the pilot.
     bootstrap, seed
-        The number of pilots drawn from the fit, or 0. By default 1,000, and fewer for a large pilot.
+        The number of pilots drawn from the fits, or 0. By default 1,000, and fewer for a large pilot.
     output, figure, force
         Where to write the study file, and the figure (.png or .svg); and whether they may replace files.
 

@@ -111,7 +111,7 @@ def pilot(
         _option(
             "--bootstrap",
             "COUNT",
-            "Pilots to draw from the fit, or 0. By default 1000, fewer for a large pilot.",
+            "Pilots to draw from the fits, or 0. By default 1000, fewer for a large pilot.",
         ),
     ] = None,
     seed: Annotated[int, _option("--seed", "SEED", "The bootstrap's seed.")] = 0,

@@ -177,7 +177,7 @@ def _answer(found: PilotFindings) -> Iterator[Block]:
     yield Paragraph(
         f"The variances are uncertain{choice}. From {count(spread.samples - spread.failed, 'pilot')} "
         f"like this one, "
-        f"drawn from the fit (seed {spread.seed}):"
+        f"drawn from the fits (seed {spread.seed}):"
     )
     interval = f"95% interval {percent(spread.power_low)} to {percent(spread.power_high)}"
     yield Facts(

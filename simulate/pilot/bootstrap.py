@@ -1,4 +1,4 @@
-"""How much the plan owes to the luck of the pilot, judged from pilots drawn from the plan's fit.
+"""How much the plan owes to the luck of the pilot, judged from pilots drawn from its fits.
 
 The effect and the design are held. N is in proportion to the variance v of the estimated effect.
 
@@ -13,7 +13,10 @@ from. Each is fitted under every structure and planned from by the same cautious
 its true v plans c times the people it needs, and has the power Φ((z_α + z_power)·√c − z_α).
 """
 
+import itertools
 import math
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -37,6 +40,11 @@ LEVEL = 0.95
 DEFAULT_SAMPLES, FEWEST_SAMPLES = 1_000, 100
 # The work that a bootstrap may do unasked: measurements fitted, and visits³ factorised, over all samples.
 DEFAULT_CELLS, DEFAULT_FACTORISATION = 20_000_000, 200_000_000
+# Pilots from the cautious fit alone expect too little power where the simpler structure is true, and those
+# from
+# the best fit alone too much where it is not. In simulated pilots of 20, this share makes the two errors
+# equal.
+FROM_THE_BEST = 1 / 3
 # So many fits inside the boundary are enough for their median degrees of freedom.
 ENOUGH_INSIDE = 3
 # With fewer, the upper end would be thousands of times N.
@@ -88,15 +96,24 @@ def default_samples(estimates: Estimates) -> int:
     return min(DEFAULT_SAMPLES, affordable // FEWEST_SAMPLES * FEWEST_SAMPLES)
 
 
-def _as_pilot(estimates: Estimates, study: Study) -> Study:
-    """The planned study at the pilot's size. Groups keep their sizes, so that none is empty."""
-    return study.replace(
-        {
-            "design.n": estimates.data.people,
-            "design.allocation": "fixed" if study.exposure_kind.grouped else "random",
-            "simulation.missed_visits": round(max(estimates.schedule.missed, 0), 2),
-        }
-    )
+def _pilots(
+    estimates: Estimates, proposal: Proposal, samples: int, seed: int
+) -> Iterator[tuple[Study, Cohorts]]:
+    """Blocks of pilots, from the plan's fit and from the rival with the lowest AIC."""
+    counts = Counter({proposal.rivals[0]: round(FROM_THE_BEST * samples)})
+    counts[proposal.structure] += samples - counts.total()
+    blocks = itertools.count()
+    for name, count in counts.items():
+        # Groups keep their sizes, so that none is empty.
+        study = proposal.studies[name].replace(
+            {
+                "design.n": estimates.data.people,
+                "design.allocation": "fixed" if proposal.study.exposure_kind.grouped else "random",
+                "simulation.missed_visits": round(max(estimates.schedule.missed, 0), 2),
+            }
+        )
+        for start in range(0, count, block_size(study)):
+            yield study, draw_block(study, seed, next(blocks)).take(slice(count - start))
 
 
 def _refits(study: Study, cohorts: Cohorts, fitted: list[Model]) -> Floats:
@@ -150,11 +167,7 @@ def bootstrap(estimates: Estimates, proposal: Proposal, *, samples: int, seed: i
     fits, analysis = proposal.comparison.fits, proposal.study.analysis
     names = list(fits) if proposal.chosen_by_data else proposal.rivals
     models = [fits[name].model for name in names]
-    study = _as_pilot(estimates, proposal.study)
-    blocks = [
-        _refits(study, draw_block(study, seed, block).take(slice(samples - start)), models)
-        for block, start in enumerate(range(0, samples, block_size(study)))
-    ]
+    blocks = [_refits(*block, models) for block in _pilots(estimates, proposal, samples, seed)]
     refits = Refits(*np.concatenate(blocks, axis=-1))
     # A variance's own variance is (2 + κ)/ν, for an excess kurtosis of κ.
     widening = 1 + excess_kurtosis(estimates, proposal.fit, proposal.study.hypothesis.diverging) / 2
