@@ -9,6 +9,7 @@ from longplan.api.arguments import checked_study, setting
 from longplan.api.progress import ProgressOption, check_progress, reporting
 from longplan.api.result import Result
 from longplan.api.resuming import open_checkpoint
+from longplan.api.simulation import PRECISION
 from longplan.documents.blocks import Block
 from longplan.documents.calibration import calibration_blocks, calibration_notes
 from longplan.documents.calibration_report import calibration_report
@@ -16,11 +17,13 @@ from longplan.documents.output import check_output, save
 from longplan.files.atomic import check_apart
 from longplan.files.study_file import load
 from planner.errors import InputError
-from planner.schema.table import folded
+from planner.limits import MAX_REPLICATES
+from planner.schema.table import checked, folded
 from planner.study.study import Study
 from simulate.cohorts.seeds import draw_seed
 from simulate.experiments.calibration import Calibration, Outcome, grid, grid_name, outcomes
 from simulate.experiments.calibration_summary import summary
+from simulate.judging.precision import longest_count
 from simulate.running.execution import open_execution
 
 if TYPE_CHECKING:
@@ -31,6 +34,8 @@ Vary = Mapping[str, Iterable[Any]]
 
 # N varies fastest, so that the first cells' pace foretells the time that the rest will take.
 _SIZES: dict[str, Any] = {"design.prevalence": [0.1, 0.25, 0.5], "design.n": [20, 50, 100, 300, 2000]}
+# The clusters, or the people in each where their number is fixed.
+_STEPS = (10, 20, 40, 100)
 _DEFAULT_AXES = {
     "effect.hypothesis": ["cmd", "ldd"],
     "covariance": ["cs", "dex", "rs"],
@@ -51,6 +56,7 @@ class CalibrationResult(Calibration, Result):
     def to_dict(self) -> dict[str, Any]:
         return {
             "replicates": self.replicates,
+            "precision": self.precision,
             "seed": self.seed,
             "partial": self.partial,
             "varied": list(self.varied),
@@ -98,10 +104,24 @@ def _default_grid(vary: dict[str, Any]) -> tuple[Study, Vary]:
     return study, axes
 
 
+def _sizes(study: Study) -> list[int]:
+    """The default axis of N, in whole clusters, without the sizes that are too few for the study's model."""
+    sizes = [study.clusters.people(steps) for steps in _STEPS] if study.clusters else _SIZES["design.n"]
+
+    def allowed(n: int) -> bool:
+        with suppress(InputError):
+            return study.replace({"design.n": n}).required_n() > 2 * (len(study.variables) + 1)
+        return False
+
+    return list(filter(allowed, sizes)) or sizes
+
+
 def _own_grid(study: Study, vary: dict[str, Any]) -> tuple[Study, Vary]:
-    if checked_study(study).design.n is None and vary and "design.n" not in vary:
-        return study, vary | {"design.n": _SIZES["design.n"]}
-    return study, vary or _SIZES
+    if vary and (checked_study(study).design.n is not None or "design.n" in vary):
+        return study, vary
+    exposure = checked_study(study).exposure
+    axes = vary or (_SIZES if "prevalence" in exposure.keys_of(exposure.kind) else {})
+    return study, axes | {"design.n": _sizes(study)}
 
 
 def _axes(vary: Vary | None) -> dict[str, Any]:
@@ -118,6 +138,7 @@ def calibrate(
     vary: Vary | None = None,
     *,
     replicates: int | None = None,
+    precision: float | None = None,
     seed: int | None = None,
     output: str | os.PathLike[str] | None = None,
     force: bool = False,
@@ -140,12 +161,15 @@ def calibrate(
         grid. With a study they are the whole grid, which by default is of N and prevalence.
     replicates, seed
         The replicates are those of each cell. Both default to the study's ``[simulation]`` table.
+    precision
+        Stop each cell once the 95% interval of its power reaches no further than this, as in 0.003.
+        ``replicates``, if given, is then the most to run.
     output
         Where to write the report, with figures: a name that ends in .html, .md or .docx.
     force
         Replace ``output`` if it exists.
     workers, scheduler
-        The local processes, or the Dask cluster, among which the cells are shared; as in `simulate`.
+        The local processes, or the many machines, among which the cells are shared; as in `simulate`.
     checkpoint
         A file that keeps the finished cells. By default one is kept in the current folder until the end.
     progress
@@ -164,6 +188,9 @@ def calibrate(
     if study is None and "covariance.structure" in axes and "covariance" not in axes:
         axes["covariance"] = axes.pop("covariance.structure")
     base, filled = _default_grid(axes) if study is None else _own_grid(study, axes)
+    if precision is not None:
+        precision = checked("precision", precision, PRECISION)
+        replicates = min(2 * longest_count(precision), MAX_REPLICATES) if replicates is None else replicates
     replicates, seed = setting(base, "replicates", replicates), setting(base, "seed", seed)
     cells = grid(base, filled)
     if output is not None:
@@ -171,14 +198,19 @@ def calibrate(
         check_apart(checkpoint, output)
     done: list[Outcome] = []
     with open_execution(workers, scheduler) as execution:
-        identity = {"grid": grid_name(cells), "number of replicates": replicates}
+        identity = {
+            "grid": grid_name(cells),
+            "number of replicates": [replicates, precision] if precision else replicates,
+        }
         store = open_checkpoint(checkpoint, identity, seed, "cells", progress)
         seed = store.seed if store else draw_seed() if seed is None else seed
         with suppress(KeyboardInterrupt), reporting(progress, unit="cells") as tell:
             options: dict[str, Any] = {"execution": execution, "progress": tell, "checkpoint": store}
-            with closing(outcomes(cells, replicates=replicates, seed=seed, **options)) as finished:
+            with closing(
+                outcomes(cells, replicates=replicates, seed=seed, precision=precision, **options)
+            ) as finished:
                 done.extend(finished)
-    result = CalibrationResult(base, tuple(cells), tuple(done), replicates, seed)
+    result = CalibrationResult(base, tuple(cells), tuple(done), replicates, seed, precision)
     if not result.partial:
         if output is not None:
             save(calibration_report(result, own_study=study is not None, given=list(axes)), output)

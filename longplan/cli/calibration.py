@@ -35,6 +35,10 @@ def calibrate(
     replicates: Annotated[
         int | None, typer.Option(metavar="R", help="Cohorts in each cell. By default the study's, or 10,000.")
     ] = None,
+    precision: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="Stop each cell once power is known to ± P, as in 0.003."),
+    ] = None,
     seed: SeedOption = None,
     output: Annotated[
         str | None,
@@ -64,6 +68,7 @@ def calibrate(
         None if study is None else read_study(study, settings),
         axes,
         replicates=replicates,
+        precision=precision,
         seed=seed,
         output=output,
         force=force,

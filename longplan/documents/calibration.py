@@ -133,6 +133,12 @@ def calibration_notes(calibration: Calibration) -> list[str]:
             f"up to {fixed(noise)}."
             + (f" That hides errors of {CLOSE}; use more replicates." if noise > 1.5 * CLOSE else "")
         )
+    if counted := sum("power" not in outcome.smoothed for outcome in outcomes):
+        notes.append(
+            f"Power is counted, not smoothed, in {count(counted, 'cell')}, where smoothing is not valid."
+        )
+    if unsure := sum(outcome.unsure for outcome in outcomes):
+        notes.append(f"In {count(unsure, 'cell')} the finite-sample prediction warns that it is unsure.")
     if outcomes:
         notes += _failure_notes(outcomes)
     return [*notes, *beyond_the_formulas(cell.study for cell in calibration.cells)]
@@ -143,8 +149,11 @@ def scope(calibration: Calibration) -> str:
     target = (
         f"a Wald power of {percent(min(targets), None)}" if len(targets) == 1 else "its target Wald power"
     )
+    length = f" of {count(calibration.replicates, 'replicate')}"
+    if calibration.precision:
+        length = f", each run until its power is known to ± {calibration.precision:g}"
     return (
-        f"{count(len(calibration.outcomes), 'cell')} of {count(calibration.replicates, 'replicate')}, with "
+        f"{count(len(calibration.outcomes), 'cell')}{length}, with "
         f"seed {calibration.seed}. Each cell's effect is set for {target}. An error is predicted less "
         "simulated power, so a positive one promises too much."
     )

@@ -20,10 +20,7 @@ _PREDICTIONS = (
     "the power of the test that will really be run, averaged over the cohorts that could be recruited. What "
     "follows holds for the studies of this grid, which is given at the end."
 )
-_REMAINS = (
-    "The finite-sample prediction ignores that a fitted variance cannot fall below 0, so it tends to be too "
-    "high where many fits end on that boundary. The extremes of many cells are partly Monte Carlo error."
-)
+_REMAINS = "The extremes of many cells are partly Monte Carlo error."
 
 
 def _levels(calibration: Calibration, key: str) -> list[object]:
@@ -65,8 +62,10 @@ def _what_remains(cells: Sequence[Outcome]) -> list[Block]:
         ),
     ]
     if tested := summary.tested(cells, "t"):
-        sizes: Columns = {"Type I error": lambda outcome: fixed(outcome.size_t.estimate)}
-        blocks.append(_extremes(tested, lambda o: o.size_t.estimate, sizes, "Where the t test rejects most"))
+        sizes: Columns = {"Type I error": lambda outcome: fixed(outcome.size("t").estimate)}
+        blocks.append(
+            _extremes(tested, lambda o: o.size("t").estimate, sizes, "Where the t test rejects most")
+        )
     return blocks
 
 
@@ -122,6 +121,8 @@ def _command(calibration: Calibration, own_study: bool, given: Sequence[str]) ->
     for key in given:
         values = ",".join(_typed(calibration, key))
         words += ["--vary" if values else "--set", f"{key}={values}"]
+    if calibration.precision:
+        words += ["--precision", f"{calibration.precision:g}"]
     return shlex.join([*words, "--replicates", str(calibration.replicates), "--seed", str(calibration.seed)])
 
 

@@ -4,13 +4,16 @@ import hashlib
 import json
 from collections.abc import Generator, Iterable, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from planner.arrays import Floats
 from planner.errors import InputError, Problem
+from planner.prediction.finite.doubts import doubts
+from planner.prediction.finite.power import predicted_size
 from planner.prediction.power import Predictions, predictions
 from planner.questions.plan import Plan
 from planner.questions.sweep import Cell as SolvedCell
@@ -18,10 +21,12 @@ from planner.questions.sweep import sweep
 from planner.study.study import Study
 from simulate.fitting import Status
 from simulate.fitting.significance import p_values
-from simulate.judging.measures import Z_95, Measure, share
+from simulate.judging.measures import Z_95, Measure, measure, share
+from simulate.judging.precision import Within
 from simulate.running import runner
 from simulate.running.execution import Execution, Progress, Store
 from simulate.running.feasibility import check_simulable
+from simulate.running.units import direction
 
 _MOST_PROBLEMS = 10
 
@@ -45,13 +50,19 @@ class Cell:
 
     @property
     def smaller_group(self) -> float:
-        """The number expected in the smaller group."""
-        return round(self.study.required_n() * self.study.design.smaller_share, 6)
+        """The number expected in the smaller group: of clusters, where they are exposed whole."""
+        n, clusters = self.study.required_n(), self.study.clusters
+        units = clusters.number(n) if clusters and clusters.exposed_whole else n
+        return round(units * self.study.exposure_kind.smaller_share, 6)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A cell's simulation beside its predictions. The sizes of the z and t tests come from the same fits."""
+    """A cell's simulation beside its predictions. The sizes of the z and t tests come from the same fits.
+
+    ``power`` and the sizes are counts. ``smoothed`` holds them by name where smoothing is valid, and then
+    they decide. ``unsure`` says that the finite-sample prediction comes with a warning.
+    """
 
     cell: Cell
     seed: int
@@ -63,24 +74,33 @@ class Outcome:
     boundary: int
     unanalysable: int
     failed: int
+    smoothed: Mapping[str, Measure] = field(default_factory=dict)
+    predicted_size: float | None = None
+    unsure: bool = False
 
     @property
     def n(self) -> int:
         return self.cell.study.required_n()
 
+    @property
+    def best_power(self) -> Measure:
+        return self.smoothed.get("power", self.power)
+
     def size(self, test: str) -> Measure:
-        return self.size_z if test == "z" else self.size_t
+        """The type I error, smoothed where it can be."""
+        return self.smoothed.get(f"size_{test}", self.size_z if test == "z" else self.size_t)
 
     def error(self, method: str) -> float:
         """Predicted less simulated power: positive where the prediction promises too much."""
-        return getattr(self.predicted, method) - self.power.estimate
+        return getattr(self.predicted, method) - self.best_power.estimate
 
     def excess(self, method: str) -> float:
         """The size of the error beyond Monte Carlo error, which is 1.96 standard errors."""
-        return max(abs(self.error(method)) - Z_95 * self.power.mcse, 0.0)
+        return max(abs(self.error(method)) - Z_95 * self.best_power.mcse, 0.0)
 
     def to_dict(self) -> dict[str, Any]:
         study, measures = self.cell.study, {"power": self.power, "size_z": self.size_z, "size_t": self.size_t}
+        measures |= {f"smoothed_{name}": self.smoothed.get(name, Measure()) for name in measures}
         return {
             **self.cell.values,
             "n": self.n,
@@ -88,9 +108,11 @@ class Outcome:
             "coefficient": study.required_coefficient(),
             "seed": self.seed,
             **self.predicted.to_dict(),
+            "predicted_size": self.predicted_size,
+            "unsure": self.unsure,
             **{
-                name + ending: measure.to_dict()[part]
-                for name, measure in measures.items()
+                name + ending: found.to_dict()[part]
+                for name, found in measures.items()
                 for ending, part in (("", "estimate"), ("_mcse", "mcse"))
             },
             **{name: getattr(self, name) for name in ("replicates", "boundary", "unanalysable", "failed")},
@@ -106,6 +128,7 @@ class Calibration:
     outcomes: tuple[Outcome, ...]
     replicates: int
     seed: int
+    precision: float | None = None
 
     @property
     def varied(self) -> tuple[str, ...]:
@@ -144,7 +167,13 @@ def _cell(keys: tuple[str, ...], solved: SolvedCell, labels: tuple[Any, ...]) ->
 
 def grid(study: Study, vary: Mapping[str, Iterable[Any]]) -> list[Cell]:
     """Every combination of the varied keys. Raises `InputError` if any cannot be planned or simulated."""
-    unused = ["analysis.method", "simulation.replicates", "simulation.seed", "simulation.tolerance"]
+    unused = [
+        "analysis.method",
+        "analysis.width",
+        "simulation.replicates",
+        "simulation.seed",
+        "simulation.tolerance",
+    ]
     solved = sweep(study.replace(dict.fromkeys(unused)), vary, "effect", lambda done, total: None)
     problems = [
         Problem(key, f"{key} cannot be varied in a calibration, whose cells all share one setting of it.")
@@ -164,40 +193,73 @@ def grid(study: Study, vary: Mapping[str, Iterable[Any]]) -> list[Cell]:
     return cells
 
 
-def _rejections(run: runner.Run, truth: float, *, by_t: bool) -> list[int]:
-    """The cohorts that reject ``truth``, and those whose fit did not fail."""
-    analysis, direction = run.study.analysis, run.study.required_coefficient()
-    df = run.df if by_t else np.full(len(run), np.inf)
-    p = p_values(run.estimate - truth, run.se, df, sides=analysis.sides, direction=direction)
-    return [int(np.count_nonzero(p < analysis.alpha)), len(run) - run.count(Status.FAILED)]
+def _rejections(p_value: Floats, run: runner.Run) -> list[int]:
+    """The cohorts that reject, and those whose fit did not fail."""
+    return [int(np.count_nonzero(p_value < run.study.analysis.alpha)), len(run) - run.count(Status.FAILED)]
 
 
-def _counts(studies: list[Study], seeds: list[int], replicates: int, index: int) -> dict[str, Any]:
-    """A cell's counts, in the form that a checkpoint keeps."""
+def _by_z(run: runner.Run) -> runner.Run:
+    """The same fits, each with the z test of its one effect."""
+    study, df = run.study, np.full(len(run), np.inf)
+    tests: dict[str, Any] = {
+        name: p_values(
+            run.estimate - value, run.se, df, sides=study.analysis.sides, direction=direction(study)
+        )
+        for name, value in (("p_value", study.effect.margin), ("p_at_truth", run.truth))
+    }
+    null = run.null and replace(run.null, p_at_truth=_by_z(run.null).p_value)
+    return replace(run, df=df, null=null, **tests)
+
+
+def _counts(
+    studies: list[Study], seeds: list[int], replicates: int, precision: float | None, index: int
+) -> dict[str, Any]:
+    """A cell's counts and smoothed measures, in the form that a checkpoint keeps."""
     study = studies[index]
+    own, joint = "t" if study.analysis.uses_t else "z", study.exposure_kind.joint
     run = runner.run(
-        study.replace({"analysis.test": "t"}),
+        study.replace({"analysis.test": "t"}) if study.analysis.test == "z" and not joint else study,
         replicates=replicates,
         seed=seeds[index],
+        needed=Within(precision) if precision else None,
         execution=Execution(workers=1),
     )
-    null, truth = (run, study.required_coefficient()) if run.null is None else (run.null, 0.0)
-    return {
-        "power": _rejections(run, 0.0, by_t=study.analysis.uses_t),
-        "size_z": _rejections(null, truth, by_t=False),
-        "size_t": [0, 0] if study.analysis.fit == "known" else _rejections(null, truth, by_t=True),
+    # A run does not keep a joint test's statistic, so that can be referred to its own distribution alone.
+    runs = {own: run} if joint else {"z": _by_z(run)} | ({"t": run} if run.study.analysis.uses_t else {})
+    counts: dict[str, Any] = {
+        "power": _rejections(runs[own].p_value, run),
+        "size_z": [0, 0],
+        "size_t": [0, 0],
+    }
+    smoothed = {}
+    for test, tested in runs.items():
+        null, measures = tested.null or tested, measure(tested)
+        counts[f"size_{test}"] = _rejections(null.p_at_truth, null)
+        if measures.smoothed:
+            smoothed[f"size_{test}"] = astuple(measures.best_size)
+            smoothed |= {"power": astuple(measures.best_power)} if test == own else {}
+    return counts | {
         "replicates": len(run),
         "boundary": run.count(Status.BOUNDARY),
         "unanalysable": run.count(Status.UNANALYSABLE),
         "failed": run.count(Status.FAILED),
+        "smoothed": smoothed,
     }
 
 
 def _outcome(cell: Cell, seed: int, counts: Mapping[str, Any]) -> Outcome:
     study = cell.study
-    predicted = predictions(study, study.required_n(), study.required_repeats(), study.required_coefficient())
+    design = study, study.required_n(), study.required_repeats()
     values: dict[str, Any] = {name: share(*n) if isinstance(n, list) else n for name, n in counts.items()}
-    return Outcome(cell, seed, predicted, **values)
+    values["smoothed"] = {name: Measure(*parts) for name, parts in counts["smoothed"].items()}
+    return Outcome(
+        cell,
+        seed,
+        predictions(*design, study.required_coefficient()),
+        predicted_size=predicted_size(*design),
+        unsure=bool(doubts(*design, study.required_coefficient())),
+        **values,
+    )
 
 
 def outcomes(
@@ -206,18 +268,22 @@ def outcomes(
     replicates: int,
     seed: int,
     execution: Execution,
+    precision: float | None = None,
     progress: Progress | None = None,
     checkpoint: Store | None = None,
 ) -> Generator[Outcome, None, None]:
-    """Simulate the cells, each as one block of work, and yield their outcomes in order."""
+    """Simulate the cells, each as one block of work, and yield their outcomes in order.
+
+    With a ``precision``, each stops once its power is known that closely, and ``replicates`` is the most.
+    """
     studies, seeds = [cell.study for cell in cells], [cell.seed(seed) for cell in cells]
-    blocks = execution.map(
-        partial(_counts, studies, seeds, replicates),
-        len(cells),
-        progress=progress,
-        checkpoint=checkpoint,
-        memory=max(map(runner.block_memory, studies)),
-    )
-    with closing(blocks):
+    work = partial(_counts, studies, seeds, replicates, precision)
+    memory = max(map(runner.block_memory, studies))
+    with closing(
+        execution.map(work, len(cells), progress=progress, checkpoint=checkpoint, memory=memory)
+    ) as blocks:
         for index, counts in enumerate(blocks):
+            if checkpoint is not None and "smoothed" not in counts:
+                # The first release kept counts alone, and smoothing needs the fits again.
+                checkpoint.save(index, counts := work(index) | counts)
             yield _outcome(cells[index], seeds[index], counts)

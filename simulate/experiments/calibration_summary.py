@@ -66,7 +66,7 @@ class Rule:
 
 def measured(outcomes: Sequence[Outcome]) -> list[Outcome]:
     """The cells with a simulated power: all but those whose every fit failed."""
-    return [outcome for outcome in outcomes if math.isfinite(outcome.power.estimate)]
+    return [outcome for outcome in outcomes if math.isfinite(outcome.best_power.estimate)]
 
 
 def judged(outcomes: Sequence[Outcome]) -> list[Outcome]:
@@ -114,7 +114,7 @@ def _holds_from(cases: list[tuple[float, bool]]) -> float | None:
 def _close(cells: Sequence[Outcome], method: str) -> bool:
     """Whether each cell is within 0.01, and so is their mean, which has far less Monte Carlo error."""
     mean = fmean(outcome.error(method) for outcome in cells)
-    mcse = math.hypot(*(outcome.power.mcse for outcome in cells)) / len(cells)
+    mcse = math.hypot(*(outcome.best_power.mcse for outcome in cells)) / len(cells)
     return abs(mean) - Z_95 * mcse <= CLOSE and all(outcome.excess(method) <= CLOSE for outcome in cells)
 
 
@@ -149,4 +149,4 @@ def summary(outcomes: Sequence[Outcome]) -> dict[str, Any]:
 
 def allowance(outcomes: Sequence[Outcome]) -> float:
     """The most Monte Carlo error that any cell is allowed."""
-    return Z_95 * max(outcome.power.mcse for outcome in outcomes)
+    return Z_95 * max(outcome.best_power.mcse for outcome in outcomes)

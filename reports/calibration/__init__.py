@@ -1,0 +1,1 @@
+"""The published calibration: the default grid, and random designs of every kind."""
