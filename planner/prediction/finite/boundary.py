@@ -87,12 +87,12 @@ def _strata(
     return Strata(means * kept, covariance.diagonal() * kept**2, kept, slopes, rest, other)
 
 
-def strata(expansion: Expansion, effects: Effects, clusters: tuple[float, float] | None) -> Iterator[Strata]:
+def strata(expansion: Expansion, effects: Effects, clusters: tuple[float, ...]) -> Iterator[Strata]:
     """Those of the people's random effects and of each of the clusters', for the expansion's first count."""
     gradient, errors = expansion.gradient[0].mean(0), expansion.errors[0]
     own = len(effects.changes)
     entries = effects.covariance[_ENTRIES][:own]
-    truth = np.array([1.0, *entries, *(clusters or ())])[: len(gradient)]
+    truth = np.array([1.0, *entries, *clusters])[: len(gradient)]
     # The first direction scales D along with the residual variance.
     natural = np.eye(len(truth))
     natural[1 : 1 + own, 0] = entries

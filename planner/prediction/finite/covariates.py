@@ -6,10 +6,13 @@ With m people's worth of information left by the other columns, the variance bec
     v + (v·χ²(k − 1) + (√v·U + √a)²) / χ²(m − k + t),    U standard normal,
 
 for t tested effects, where a/m is what the covariates add in a large study. That is exact for one effect when
-all people weigh the same.
+all people weigh the same. Otherwise m is set to give the mean loss that random-matrix theory does: a person
+with the leverage ℓ keeps 1/(1 + γℓ) of their information, where the shares that people lose add up to k.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -17,10 +20,14 @@ from scipy import special
 from planner.arrays import Floats
 from planner.prediction.finite import levels
 from planner.prediction.finite.people import COHORTS
+from planner.prediction.finite.sampling import Sample
+from planner.prediction.finite.statistic import inverse
+from planner.prediction.information import group_information
 
 # The draws that go with each count, where the counts are themselves a sample.
 _EACH = 16
 _MANY_DF = 200
+_NEWTON_STEPS = 8
 
 
 def _chi_square(df: float, scores: Floats) -> Floats:
@@ -36,11 +43,74 @@ def _draws(count: int, left: float) -> Floats:
     return np.array([chance, _chi_square(count - 1, others), _chi_square(left, rest)])
 
 
-def adjusted(precisions: Floats, count: int, people: float, added: float, tested: int) -> Floats:
-    """From 1/v, of shape (counts, cohorts), the precisions after adjustment, with more cohorts if need be."""
-    counts, cohorts = precisions.shape
-    width = _EACH if cohorts == 1 and counts == COHORTS else COHORTS
-    place = np.arange(counts * width).reshape(counts, width) % COHORTS
-    chance, others, rest = _draws(count, people - count + tested)[:, place]
-    precisions = np.tile(precisions, width // cohorts)
-    return precisions * rest / (rest + others + (chance + np.sqrt(added * precisions)) ** 2)
+@dataclass(frozen=True)
+class Adjustment:
+    """Each array but the last has an entry for each person of the ``sample``.
+
+    Attributes
+    ----------
+    number, own
+        The share of all people that they stand for, and with it their share of the effect's variance.
+    leverage
+        On one covariate's coefficients, times N.
+    used
+        The people that the other columns use up.
+    information
+        A person's exact E[X'Σ⁻¹X].
+    """
+
+    sample: Sample
+    number: Floats
+    own: Floats
+    leverage: Floats
+    used: float
+    information: Floats
+
+    @classmethod
+    def of(cls, sample: Sample) -> Self:
+        shares, noise = sample.study.exposure_kind.group_shares, sample.tested.noise
+        influence = sample.influence(shares[None])
+        number, own = influence.number[0], np.sum(influence.weights[0] ** 2, -1).mean(0)
+        leverage, used = (
+            influence.fitted(1.0 * columns)[0].mean(0) / np.where(own > 0, own, np.inf)
+            for columns in (noise, ~noise)
+        )
+        exact = np.tensordot(shares, group_information(sample.with_noise, sample.cohorts.repeats), 1)
+        return cls(sample, number, number * own, leverage, float(number @ used), exact)
+
+    def _worth(self, people: float) -> float:
+        """m, for so many people."""
+        count, leverage = self.sample.tested.covariates, self.leverage
+        if people <= count:
+            return people
+        wanted, gamma = count * (self.number @ leverage) / people, 0.0
+        for _ in range(_NEWTON_STEPS):
+            kept = 1 / (1 + gamma * leverage)
+            gamma += (wanted - self.number @ (1 - kept)) / max(self.number @ (leverage * kept**2), 1e-9)
+        return count / max(float(self.own @ (gamma * leverage / (1 + gamma * leverage))), 1e-300)
+
+    def _sizes(self, n: int, pattern: Floats) -> tuple[float, float]:
+        """m and a, for the last effects in this ``pattern``."""
+        sample, (contrast, noise, _) = self.sample, self.sample.tested
+        contrast, worth = contrast[-len(pattern) :], self._worth(max(n - self.used, 0.0))
+        if sample.study.clusters:
+            cohort = sample.terms(n, sample.cohorts.expected_sizes(n)[0])
+            phi, own = inverse(cohort.information), contrast[-1] * ~noise
+            # Only the part of the variance that comes from people can be matched by chance.
+            worth *= float(own @ phi @ own / (own @ phi @ cohort.first[0] @ phi @ own))
+        else:
+            phi = inverse(n * self.information)
+        after, before = (
+            1 / (pattern @ inverse(rows @ phi @ rows.T) @ pattern) for rows in (contrast, contrast * ~noise)
+        )
+        return worth, worth * n / max(n - self.used, 1.0) * max(float(after - before), 0.0)
+
+    def applied(self, precisions: Floats, n: int, pattern: Floats) -> Floats:
+        """From 1/v, of shape (counts, cohorts), the adjusted precisions, in more cohorts if need be."""
+        (worth, added), count = self._sizes(n, pattern), self.sample.tested.covariates
+        counts, cohorts = precisions.shape
+        width = _EACH if cohorts == 1 and counts == COHORTS else COHORTS
+        place = np.arange(counts * width).reshape(counts, width) % COHORTS
+        chance, others, rest = _draws(count, worth - count + len(pattern))[:, place]
+        precisions = np.tile(precisions, width // cohorts)
+        return precisions * rest / (rest + others + (chance + np.sqrt(added * precisions)) ** 2)

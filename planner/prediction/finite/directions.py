@@ -55,7 +55,7 @@ class Effects(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sample:
+class Whitened:
     """People on the axes (groups, people, cohorts), and their whitened U, shape (..., rows, width)."""
 
     covariance: Covariance

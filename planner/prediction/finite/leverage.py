@@ -30,7 +30,7 @@ class Influence(NamedTuple):
 
     @classmethod
     def of(cls, columns: Floats, sizes: Floats, tested: Tested) -> Self:
-        """From `Sample.columns`, for groups of these sizes; shape (counts, groups)."""
+        """From `Whitened.columns`, for groups of these sizes; shape (counts, groups)."""
         groups, people, _, width = columns.shape
         rows = columns.reshape(groups, -1, width)
         phi = inverse(np.tensordot(sizes, rows.mT @ rows / people, 1) * tested.mask)

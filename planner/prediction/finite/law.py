@@ -1,0 +1,66 @@
+"""The law of the test statistic, for each way of fitting the covariance and of taking the standard error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.prediction.finite.boundary import Pooled, pooled, strata
+from planner.prediction.finite.recruitment import FEW_COLUMNS
+from planner.prediction.finite.sampling import Sample
+from planner.prediction.finite.sandwich import sandwich
+from planner.prediction.finite.statistic import Statistic
+from planner.prediction.finite.structured import Expansion
+from planner.prediction.finite.unstructured import unstructured
+
+
+class Law(NamedTuple):
+    """The statistic at each count, and in the expected cohort, with that cohort's fits on a boundary."""
+
+    statistic: Statistic
+    expected: Statistic
+    pooled: list[Pooled]
+
+
+def _model_based(
+    sample: Sample, n: int, sizes: Floats, *, restricted: bool
+) -> tuple[Statistic, list[Pooled]]:
+    study, tested = sample.study, sample.tested
+    if study.analysis.fit == "known":
+        return Statistic(), []
+    if sample.whitened.covariance.unstructured:
+        retention = study.retention(sample.cohorts.repeats)
+        return unstructured(sample.influence(sizes), tested, sizes, retention, restricted=restricted), []
+    expansion, effects = (
+        Expansion.of(sample.terms(n, sizes), tested, restricted=restricted),
+        sample.whitened.effects,
+    )
+    if effects is None:
+        return expansion.statistic, []
+    blocks = strata(expansion, effects, study.cluster_variances if study.clusters else ())
+    return expansion.statistic, list(filter(None, map(pooled, blocks)))
+
+
+def law(sample: Sample, n: int, sizes: Floats) -> Law:
+    """For cohorts with groups of these ``sizes``. In a large model the expected one stands for them all."""
+    analysis, tested = sample.study.analysis, sample.tested
+    if len(sizes) != 1:
+        expected = sample.cohorts.expected_sizes(n)
+        sizes = expected if len(tested.noise) > FEW_COLUMNS else np.vstack([expected, sizes])
+    robust = analysis.standard_error != "model"
+    statistic, on_boundary = _model_based(sample, n, sizes, restricted=robust or analysis.fit != "ml")
+    if robust:
+        rows = sizes @ sample.study.retention(sample.cohorts.repeats).sum(1, keepdims=True)
+        corrected, on_boundary = analysis.standard_error == "cr2", []
+        statistic = sandwich(statistic, sample.influence(sizes), tested, rows, corrected=corrected)
+    elif analysis.test == "kenward-roger":
+        # It adds 2Λ to the reported variance, and keeps every parameter on a boundary.
+        statistic = statistic._replace(reported=statistic.reported * (1 + 2 * statistic.extra))
+        on_boundary = [fits._replace(df=statistic.test_df[0]) for fits in on_boundary]
+    if sample.misfit:
+        statistic = sample.misfit.applied(statistic, sizes, tested, robust=robust)
+    if not analysis.uses_t:
+        statistic = statistic._replace(test_df=np.full((1, 1), np.inf))
+        on_boundary = [fits._replace(df=np.full(1, np.inf)) for fits in on_boundary]
+    at_counts = Statistic(*(each[1:] if len(each) > 1 else each for each in statistic))
+    return Law(at_counts, Statistic(*(each[:1] for each in statistic)), on_boundary)
