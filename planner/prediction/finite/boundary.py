@@ -1,4 +1,4 @@
-"""What it does to the test that a fit cannot return a negative variance.
+"""What it does to the test that a fit cannot return a negative variance, or a damping beyond 0 and 1.
 
 In a balanced study the unbounded estimate of a random effect's covariance D is S − φN: a Wishart matrix of
 mean squares less a multiple of an independent χ², the noise from the level below. Where an eigenvalue of S,
@@ -151,3 +151,20 @@ def pooled(strata: Strata) -> Pooled | None:
     )
     free, bounded = (each.clip(min=1e-6 * whole) for each in (free, bounded))
     return Pooled(1 / _POINTS, free / whole, bounded / whole, 2 * bounded**2 / variance)
+
+
+def clipped(expansion: Expansion, room: tuple[float, float]) -> Pooled | None:
+    """The fits in which the last parameter of a serial correlation would have left its ``room``.
+
+    Its estimate is normal, and the reported variance follows it by their regression. At a bound it is fixed,
+    which leaves the degrees of freedom of the other parameters.
+    """
+    gradient, errors = expansion.gradient[0].mean(0), expansion.errors[0]
+    z, sd = levels.normal_scores(levels.VARIANCES, 4, _POINTS), np.sqrt(errors[-1, -1])
+    held = z[0].clip(*((np.array(room) - expansion.bias[0, -1]) / sd))
+    slope = errors[-1] @ gradient / sd
+    if not (crossed := held != z[0]).any() or not 0 < (other := gradient @ errors @ gradient - slope**2) < 2:
+        return None
+    rest = levels.chi_square(2 / other, z[1])[crossed]
+    free, bounded = (rest * np.exp(slope * each[crossed] - slope**2 / 2) for each in (z[0], held))
+    return Pooled(1 / _POINTS, free, bounded, np.full(1, 2 / other))

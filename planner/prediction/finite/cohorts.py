@@ -10,7 +10,7 @@ from planner.arrays import Floats
 from planner.prediction.finite.clustering import cluster_tally, listed_sizes
 from planner.prediction.finite.people import Basis, People, representative_people
 from planner.prediction.finite.recruitment import Counts, Tally, group_counts, precisions
-from planner.prediction.finite.whitening import whitened
+from planner.prediction.finite.whitening import information
 from planner.prediction.information import group_information
 from planner.study.study import Study
 
@@ -39,9 +39,9 @@ class Cohorts:
         model = bare.mean_model(repeats)
         basis, order = Basis.of(model, study.exposure_kind), model.tested_last
         people = representative_people(study, repeats, basis)
-        white = whitened(study.resolved_covariance, people, basis)
+        each = information(study.resolved_covariance, people, basis)
         means = order.T @ group_information(bare, repeats) @ order
-        return cls(study, repeats, people, Tally.of(white.mT @ white, basis.loadings @ order, means))
+        return cls(study, repeats, people, Tally.of(each, basis.loadings @ order, means))
 
     @cached_property
     def pattern(self) -> Floats:

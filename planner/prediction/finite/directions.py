@@ -12,7 +12,7 @@ import numpy as np
 from planner.arrays import Floats
 from planner.prediction.finite.people import EFFECTS, Basis, People
 from planner.prediction.finite.whitening import by_visit, line_roots, whitener
-from planner.study.covariance import Covariance
+from planner.study.covariance.base import Changes, Covariance
 
 
 class Terms(NamedTuple):
@@ -63,13 +63,14 @@ class Whitened:
     loadings: Floats
     white: Floats
     effects: Effects | None
+    changes: Changes | None
 
     @classmethod
     def of(cls, covariance: Covariance, people: People, basis: Basis, noise: Floats | None) -> Self:
         changes = covariance.changes(people.times)
         if changes is None or not changes.of_effects:
             white = by_visit(covariance, people, basis.at_visits(people, noise))
-            return cls(covariance, people, basis.loadings, white, None)
+            return cls(covariance, people, basis.loadings, white, None, changes)
         if basis.straight:
             roots = line_roots(covariance, people)
             white, z = roots @ basis.lines(people), roots @ EFFECTS.lines(people)
@@ -81,7 +82,7 @@ class Whitened:
         z[..., 1] -= centre * z[..., 0]
         shift = np.array([[1, centre], [0, 1]])
         effects = Effects(z, changes.matrices, shift @ covariance.random_effects() @ shift.T)
-        return cls(covariance, people, basis.loadings, white, effects)
+        return cls(covariance, people, basis.loadings, white, effects, changes)
 
     @cached_property
     def columns(self) -> Floats:
@@ -99,8 +100,10 @@ class Whitened:
             # The scale also moves the residuals about a person's own line.
             traces[..., 0, 0] = people.last + 1
             return np.concatenate([white[None], pulls @ (z.mT @ white)]), traces
-        root, own = whitener(self.covariance.sigma(people.times)), self.covariance.changes(people.times)
-        changes = own.matrices if own else ()
+        root, changes = (
+            whitener(self.covariance.sigma(people.times)),
+            self.changes.matrices if self.changes else (),
+        )
         steps = np.array([np.eye(len(root)), *(root @ change @ root.T for change in changes)])
         # Whitened by Σ's Cholesky factor, each leading block stands alone.
         shells = np.einsum("iab,jab->aij", steps * (2 * np.tri(len(root)) - np.eye(len(root))), steps)

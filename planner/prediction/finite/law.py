@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Floats
-from planner.prediction.finite.boundary import Pooled, pooled, strata
+from planner.prediction.finite.boundary import Pooled, clipped, pooled, strata
 from planner.prediction.finite.recruitment import FEW_COLUMNS
 from planner.prediction.finite.sampling import Sample
 from planner.prediction.finite.sandwich import sandwich
@@ -28,15 +28,13 @@ def _model_based(
     study, tested = sample.study, sample.tested
     if study.analysis.fit == "known":
         return Statistic(), []
-    if sample.whitened.covariance.unstructured:
+    effects, changes = sample.whitened.effects, sample.whitened.changes
+    if changes is None:
         retention = study.retention(sample.cohorts.repeats)
         return unstructured(sample.influence(sizes), tested, sizes, retention, restricted=restricted), []
-    expansion, effects = (
-        Expansion.of(sample.terms(n, sizes), tested, restricted=restricted),
-        sample.whitened.effects,
-    )
+    expansion = Expansion.of(sample.terms(n, sizes), tested, restricted=restricted)
     if effects is None:
-        return expansion.statistic, []
+        return expansion.statistic, list(filter(None, [clipped(expansion, changes.room)]))
     blocks = strata(expansion, effects, study.cluster_variances if study.clusters else ())
     return expansion.statistic, list(filter(None, map(pooled, blocks)))
 
@@ -47,6 +45,8 @@ def law(sample: Sample, n: int, sizes: Floats) -> Law:
     if len(sizes) != 1:
         expected = sample.cohorts.expected_sizes(n)
         sizes = expected if len(tested.noise) > FEW_COLUMNS else np.vstack([expected, sizes])
+    # An empty group makes a cohort unanalysable, or else has no bearing on it.
+    sizes = np.where(sizes > 0, sizes, 1.0)
     robust = analysis.standard_error != "model"
     statistic, on_boundary = _model_based(sample, n, sizes, restricted=robust or analysis.fit != "ml")
     if robust:

@@ -21,12 +21,16 @@ class Influence(NamedTuple):
         (X'Σ⁻¹X)⁻¹; shape (counts, columns, columns).
     weights
         aᵢ, scaled so that each effect's variance is 1; shape (counts, tested, people, rows).
+        They are those of the fit with no covariates.
+    unexplained
+        The variance of that fit as a share of the adjusted one's, in a large study; shape (counts, tested).
     """
 
     number: Floats
     columns: Floats
     phi: Floats
     weights: Floats
+    unexplained: Floats
 
     @classmethod
     def of(cls, columns: Floats, sizes: Floats, tested: Tested) -> Self:
@@ -38,7 +42,7 @@ class Influence(NamedTuple):
         weights = np.tensordot(tested.weights(phi) * ~tested.noise, everyone, (2, 2))
         number = np.repeat(sizes / people, people, axis=1)
         variance = np.einsum("zn,ztnr->zt", number, weights**2).clip(min=1e-300)
-        return cls(number, everyone, phi, weights / np.sqrt(variance)[..., None, None])
+        return cls(number, everyone, phi, weights / np.sqrt(variance)[..., None, None], variance)
 
     @property
     def pulls(self) -> Floats:

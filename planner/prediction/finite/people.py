@@ -84,7 +84,7 @@ class Basis:
     def lines(self, people: People) -> Floats:
         """Each column's level at entry and slope; shape (..., 2, columns)."""
         a, b, c = np.array([shape.line for shape, _ in self.columns], float).T
-        lines = np.empty((*people.start.shape, 2, len(a)))
+        lines = np.moveaxis(np.empty((2, len(a), *people.start.shape)), (0, 1), (-2, -1))
         lines[..., 0, :], lines[..., 1, :] = a + b * people.start[..., None], c
         lines[..., [source == EXPOSURE for _, source in self.columns]] *= people.exposure[..., None]
         return lines

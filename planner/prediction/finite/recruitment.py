@@ -94,7 +94,7 @@ class Tally:
     @classmethod
     def of(cls, each: Floats, loadings: Floats, means: Floats) -> Self:
         """From each member's U'Σ⁻¹U, of shape (groups, members, cohorts, width, width)."""
-        return cls(np.ascontiguousarray(each.cumsum(1).transpose(0, 3, 4, 1, 2)), loadings, means)
+        return cls(np.ascontiguousarray(each.transpose(0, 3, 4, 1, 2)).cumsum(3), loadings, means)
 
     @property
     def cohorts(self) -> int:
@@ -111,7 +111,9 @@ class Tally:
         scale = np.sqrt(sizes / listed)
         sums = totals.reshape(*totals.shape[:2], -1).take((listed - 1) * self.cohorts + cohort, axis=2)
         sums *= scale
-        sums = np.tensordot(loadings, np.tensordot(loadings, sums, (0, 0)), (0, 1))
+        width, columns = loadings.shape
+        halfway = (loadings.T @ sums.reshape(width, -1)).reshape(columns, width, -1)
+        sums = (loadings.T @ halfway).reshape(columns, columns, *sums.shape[2:])
         sums += np.multiply.outer(self.means[group], (sizes - scale * listed).clip(min=0))
         return sums
 

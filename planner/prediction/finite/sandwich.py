@@ -25,7 +25,14 @@ def sandwich(
     shared = influence.phi[:, None] @ ((pulls * (number * w)[..., None]).mT @ pulls * tested.mask)
     between = np.einsum("ztab,ztba,a->zt", shared, shared, tested.copies)
     within = np.sum(number * w * w * (own - left) ** 2, -1)
-    squares = np.sum(number * (w * left) ** 2, -1) + (between - within).clip(min=0)
+    # Adjustment makes a share of each weight normal noise, whose fourth moment is thrice its variance
+    # squared.
+    noise = influence.fitted(1.0 * tested.noise) / np.where(own > 0, own, np.inf)
+    kept = (influence.unexplained / (1 + tested.covariates * np.sum(number * own * noise, -1)))[..., None]
+    noise *= (1 - kept) / np.sum(number * noise, -1, keepdims=True).clip(min=1e-300)
+    fourth = (kept * own) ** 2 + 6 * kept * own * noise + 3 * noise**2
+    squares = np.sum(number * fourth * (w * left / np.where(own > 0, own, np.inf)) ** 2, -1)
+    squares += (between - within).clip(min=0)
     # Hotelling's T² takes a degree of freedom for each effect after the first.
     freedom = 1 / np.mean(squares / (mean**2).clip(min=1e-300), -1, keepdims=True).clip(min=1e-300)
     df = (freedom - len(tested.contrast) + 1).clip(min=0)

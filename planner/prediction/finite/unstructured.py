@@ -14,7 +14,7 @@ from planner.arrays import Floats
 from planner.prediction.finite.leverage import Influence
 from planner.prediction.finite.statistic import Statistic, Tested, diagonal
 
-_SCORES, _WEIGHTS = special.roots_hermitenorm(5)
+_SCORES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _LEAST = 1e-6
 
 
@@ -22,7 +22,7 @@ def unstructured(
     influence: Influence, tested: Tested, sizes: Floats, retention: Floats, *, restricted: bool
 ) -> Statistic:
     """``retention`` has the shape (groups, visits), and ``influence`` a row for each visit."""
-    number, columns, phi, a = influence
+    number, columns, phi, a, _ = influence
     seen, visits = np.abs(columns).any(-1), columns.shape[1]
     weighted = a * number[:, None, :, None]
     products = weighted.mT @ a

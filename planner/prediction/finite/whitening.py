@@ -35,15 +35,18 @@ def line_roots(covariance: Covariance, people: People) -> Floats:
     divisor = 1 + (d00 + start * (d01 + cross)) * g00 + 2 * cross * g01 + d11 * g11
     divisor += max(d00 * d11 - d01**2, 0.0) * det
     level = g00 + det * d11
-    roots = np.zeros((*start.shape, 2, 2))
+    roots = np.moveaxis(np.zeros((2, 2, *start.shape)), (0, 1), (-2, -1))
     roots[..., 0, 0] = np.sqrt(level / divisor)
     roots[..., 0, 1] = (g01 - det * cross) / np.sqrt(level * divisor)
     roots[..., 1, 1] = np.sqrt(det / level)
     return roots
 
 
-def whitened(covariance: Covariance, people: People, basis: Basis) -> Floats:
-    """Shape (..., rows, columns). Straight lines need two rows, however many visits there are."""
-    if basis.straight:
-        return line_roots(covariance, people) @ basis.lines(people)
-    return by_visit(covariance, people, basis.at_visits(people))
+def information(covariance: Covariance, people: People, basis: Basis) -> Floats:
+    """Each person's U'Σ⁻¹U; shape (..., columns, columns). Straight lines need two rows, not one a visit."""
+    if not basis.straight:
+        white = by_visit(covariance, people, basis.at_visits(people))
+        return white.mT @ white
+    # For matrices this small, einsum along the people is several times quicker than a product for each.
+    white = np.einsum("...ra,...ac->...rc", line_roots(covariance, people), basis.lines(people))
+    return np.asarray(np.einsum("...ra,...rc->...ac", white, white))

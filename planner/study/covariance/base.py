@@ -18,11 +18,13 @@ class Changes(NamedTuple):
 
     With ``of_effects``, R is white noise and the ``matrices`` are changes in D, of shape (changes, 2, 2),
     whose span must not depend on the origin of time. Otherwise D is 0 and they are changes in R, of shape
-    (changes, visits, visits).
+    (changes, visits, visits). ``room`` holds the least and the greatest multiple of the last change in R that
+    the structure allows, to first order.
     """
 
     matrices: Floats
     of_effects: bool
+    room: tuple[float, float] = (-np.inf, np.inf)
 
 
 class Dial(NamedTuple):

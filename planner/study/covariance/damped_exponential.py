@@ -47,7 +47,12 @@ class DampedExponential(Covariance):
         return self.variance * damped_correlation(times, self.correlation, self.damping, self.lag)
 
     def changes(self, times: Floats) -> Changes:
-        return Changes(damped_changes(self.residual(times), times, self.damping), of_effects=False)
+        matrices = damped_changes(self.residual(times), times, self.damping)
+        if not (self.correlation and times[-1]):
+            return Changes(matrices, of_effects=False)
+        # The derivative in θ is the last change times the log of the correlation over the whole follow-up.
+        rate = float(np.log(self.correlation) * (times[-1] / self.lag) ** self.damping)
+        return Changes(matrices, of_effects=False, room=(rate * (1 - self.damping), -rate * self.damping))
 
     def lasting_effects(self) -> Floats | None:
         return None if self.fades else np.diag([self.variance * self.correlation, 0.0])
