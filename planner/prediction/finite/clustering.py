@@ -80,6 +80,26 @@ def cluster_tally(
     return Tally.of(each, loadings, each.mean((1, 2)))
 
 
+def gathered(people: Terms, sizes: Floats, shares: Floats | None) -> Terms:
+    """The sums in clusters of these ``sizes``, on the axes (groups, clusters), from each person's terms.
+
+    A cluster takes the first people of one cohort. With ``shares`` it mixes the groups, and there is then
+    one.
+    """
+    groups, cohorts, listed = people.traces.shape[:3]
+    taken = (sizes[:, None] - np.arange(listed)).clip(0, 1)
+    weights = np.broadcast_to(taken * (sizes / taken.sum(1))[:, None], (groups, *taken.shape))
+    if shares is not None and groups > 1:
+        # A trace of each group in everyone keeps a rare one in the sample.
+        exposed = (
+            shares[1] > levels.lattice(0, PEOPLE, len(sizes)).T if listed > 1 else np.array([[shares[1]]])
+        )
+        weights = weights * (np.array([1 - exposed, exposed]) + 1e-6)
+    cohort = np.arange(len(sizes)) % cohorts
+    sums = Terms(*(np.einsum("gcp...,gcp->gc...", term[:, cohort], weights) for term in people))
+    return sums if shares is None else sums.summed(np.ones((1, groups)))
+
+
 def cluster_terms(sums: Terms, variances: tuple[float, float]) -> Terms:
     """A cluster's terms from the sums of its people's, with a new direction for each variance that is fitted.
 

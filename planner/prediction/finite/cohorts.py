@@ -11,7 +11,8 @@ from planner.prediction.finite.clustering import cluster_tally, listed_sizes
 from planner.prediction.finite.people import Basis, People, representative_people
 from planner.prediction.finite.recruitment import Counts, Tally, group_counts, precisions
 from planner.prediction.finite.whitening import information
-from planner.prediction.information import group_information
+from planner.prediction.information import group_information, unit_variance
+from planner.study.clusters import Clusters
 from planner.study.study import Study
 
 
@@ -28,6 +29,8 @@ class Recruited(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cohorts:
+    """``study`` has no covariates."""
+
     study: Study
     repeats: int
     people: People
@@ -41,7 +44,7 @@ class Cohorts:
         people = representative_people(study, repeats, basis)
         each = information(study.resolved_covariance, people, basis)
         means = order.T @ group_information(bare, repeats) @ order
-        return cls(study, repeats, people, Tally.of(each, basis.loadings @ order, means))
+        return cls(bare, repeats, people, Tally.of(each, basis.loadings @ order, means))
 
     @cached_property
     def pattern(self) -> Floats:
@@ -64,19 +67,35 @@ class Cohorts:
         """The units in each group; shape (1, groups)."""
         return self.units(n) * (np.ones(1) if self.mixed else self.study.exposure_kind.group_shares)[None]
 
+    def _clustered(self, clusters: Clusters, n: int) -> tuple[Tally, float]:
+        """Representative clusters, and the factor that makes their mean information the exact one."""
+        study, sizes = self.study, listed_sizes(clusters, n)
+        tally = cluster_tally(
+            self.tally,
+            sizes,
+            study.cluster_variances,
+            study.exposure_kind.group_shares,
+            whole=clusters.exposed_whole,
+            fixed=study.design.allocation == "fixed",
+        )
+        (found,), _ = precisions(np.tensordot(tally.means, self.expected_sizes(n), (0, 1)), self.pattern)
+        exact = n / unit_variance(study, self.repeats, n)
+        if study.exposure_kind.form:
+            # The representative exposures lack a skewed one's far tail, as do most cohorts of few clusters.
+            lacking = 1 - np.mean(self.people.exposure[:, : round(sizes.mean())] ** 2)
+            exact *= 1 - lacking * len(sizes) / clusters.number(n)
+        return tally, exact / found if found > 0 else 1.0
+
     def recruited(self, n: int, per_sd: float) -> Recruited:
-        study, tally, kind = self.study, self.tally, self.study.exposure_kind
-        fixed = study.design.allocation == "fixed"
-        if study.clusters:
-            sizes, variances = listed_sizes(study.clusters, n), study.cluster_variances
-            tally = cluster_tally(
-                tally, sizes, variances, kind.group_shares, whole=not self.mixed, fixed=fixed
-            )
+        study = self.study
+        tally, factor = self._clustered(study.clusters, n) if study.clusters else (self.tally, 1.0)
         if self.mixed:
             counts = Counts(self.expected_sizes(n), np.ones(1))
         else:
-            counts = group_counts(kind, self.units(n), tally.means.shape[-1], per_sd, fixed=fixed)
-        return Recruited(counts, *precisions(tally.information(counts), self.pattern))
+            fixed, columns = study.design.allocation == "fixed", tally.means.shape[-1]
+            counts = group_counts(study.exposure_kind, self.units(n), columns, per_sd, fixed=fixed)
+        joint, last = precisions(tally.information(counts), self.pattern)
+        return Recruited(counts, factor * joint, factor * last)
 
 
 cohorts_of = lru_cache(maxsize=16)(Cohorts.of)

@@ -22,7 +22,7 @@ from planner.prediction.finite import levels
 from planner.prediction.finite.people import COHORTS
 from planner.prediction.finite.sampling import Sample
 from planner.prediction.finite.statistic import inverse
-from planner.prediction.information import group_information
+from planner.prediction.information import effect_covariance
 
 # The draws that go with each count, where the counts are themselves a sample.
 _EACH = 16
@@ -45,7 +45,7 @@ def _draws(count: int, left: float) -> Floats:
 
 @dataclass(frozen=True)
 class Adjustment:
-    """Each array but the last has an entry for each person of the ``sample``.
+    """Each array has an entry for each person of the ``sample``.
 
     Attributes
     ----------
@@ -55,8 +55,6 @@ class Adjustment:
         On one covariate's coefficients, times N.
     used
         The people that the other columns use up.
-    information
-        A person's exact E[X'Σ⁻¹X].
     """
 
     sample: Sample
@@ -64,7 +62,6 @@ class Adjustment:
     own: Floats
     leverage: Floats
     used: float
-    information: Floats
 
     @classmethod
     def of(cls, sample: Sample) -> Self:
@@ -75,8 +72,7 @@ class Adjustment:
             influence.fitted(1.0 * columns)[0].mean(0) / np.where(own > 0, own, np.inf)
             for columns in (noise, ~noise)
         )
-        exact = np.tensordot(shares, group_information(sample.with_noise, sample.cohorts.repeats), 1)
-        return cls(sample, number, number * own, leverage, float(number @ used), exact)
+        return cls(sample, number, number * own, leverage, float(number @ used))
 
     def _worth(self, people: float) -> float:
         """m, for so many people."""
@@ -91,19 +87,20 @@ class Adjustment:
 
     def _sizes(self, n: int, pattern: Floats) -> tuple[float, float]:
         """m and a, for the last effects in this ``pattern``."""
-        sample, (contrast, noise, _) = self.sample, self.sample.tested
-        contrast, worth = contrast[-len(pattern) :], self._worth(max(n - self.used, 0.0))
+        sample, worth = self.sample, self._worth(max(n - self.used, 0.0))
         if sample.study.clusters:
             cohort = sample.terms(n, sample.cohorts.expected_sizes(n)[0])
-            phi, own = inverse(cohort.information), contrast[-1] * ~noise
+            weights = inverse(cohort.information) @ (sample.tested.contrast[-1] * ~sample.tested.noise)
             # Only the part of the variance that comes from people can be matched by chance.
-            worth *= float(own @ phi @ own / (own @ phi @ cohort.first[0] @ phi @ own))
-        else:
-            phi = inverse(n * self.information)
+            worth *= float(weights @ cohort.information @ weights / (weights @ cohort.first[0] @ weights))
         after, before = (
-            1 / (pattern @ inverse(rows @ phi @ rows.T) @ pattern) for rows in (contrast, contrast * ~noise)
+            effect_covariance(study, sample.cohorts.repeats, n)[-len(pattern) :, -len(pattern) :]
+            for study in (sample.study, sample.cohorts.study)
         )
-        return worth, worth * n / max(n - self.used, 1.0) * max(float(after - before), 0.0)
+        if not np.isfinite(after).all():
+            return worth, 0.0
+        added = 1 / (pattern @ inverse(after) @ pattern) - 1 / (pattern @ inverse(before) @ pattern)
+        return worth, worth / max(n - self.used, 1.0) * max(float(added), 0.0)
 
     def applied(self, precisions: Floats, n: int, pattern: Floats) -> Floats:
         """From 1/v, of shape (counts, cohorts), the adjusted precisions, in more cohorts if need be."""

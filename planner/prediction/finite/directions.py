@@ -110,13 +110,14 @@ class Whitened:
         moved = np.moveaxis(np.tensordot(steps, white, (2, -2)), 1, -2) * people.seen[..., None]
         return moved, shells.cumsum(0)[people.last]
 
-    def terms(self, bunches: int = 1) -> Terms:
-        """A person's mean terms in each group, and in each bunch of its cohorts; axes (groups, bunches)."""
+    def terms(self, *, each: bool) -> Terms:
+        """A person's mean terms in each group; or ``each`` one's, on the axes (groups, cohorts, people)."""
         moved, traces = self._moved()
         directions, groups, people, cohorts, _, width = moved.shape
-        rows = moved.transpose(1, 3, 2, 4, 0, 5).reshape(groups, bunches, -1, directions * width)
-        second = (rows.mT @ rows).reshape(groups, bunches, directions, width, directions, width)
-        loadings = self.loadings[:, None, None, None]
-        second = loadings.mT @ second.swapaxes(3, 4) @ loadings * (bunches / (people * cohorts))
-        traces = traces.mean(1).reshape(groups, bunches, -1, directions, directions).mean(2)
-        return Terms(second[:, :, 0, 0], second[:, :, 0], second, traces)
+        axes = (groups, cohorts, people) if each else (groups,)
+        rows = moved.transpose(1, 3, 2, 4, 0, 5).reshape(*axes, -1, directions * width)
+        second = (rows.mT @ rows).reshape(*axes, directions, width, directions, width).swapaxes(-3, -2)
+        loadings = np.expand_dims(self.loadings, tuple(range(1, len(axes) + 2)))
+        second = loadings.mT @ second @ loadings / (1 if each else people * cohorts)
+        traces = traces.swapaxes(1, 2) if each else traces.mean((1, 2))
+        return Terms(second[..., 0, 0, :, :], second[..., 0, :, :, :], second, traces)

@@ -40,7 +40,7 @@ def beyond(tested: int, sides: int, df: Floats, shift: Floats, threshold: Floats
     power = upper_tail(df, np.sqrt(shift**2 + tested - 1), threshold * tested**0.5)
     ordinary = (shift < _LARGE_SHIFT) & (power < 1)
     df, squares, bar = df[ordinary], shift[ordinary] ** 2, threshold[ordinary] ** 2
-    few = df < _MANY_DF * 100
+    few = df < _MANY_DF
     exact = np.empty(len(df))
     exact[few] = 1 - special.ncfdtr(tested, df[few], squares[few], bar[few])
     exact[~few] = 1 - special.chndtr(tested * bar[~few], tested, squares[~few])
@@ -52,7 +52,7 @@ def critical_value(tested: int, level: float, df: Floats) -> Floats:
     """The t with the chance ``level`` above it, or the √F with twice that."""
     if tested == 1:
         return -special.stdtrit(df, level)
-    few = df < _MANY_DF * 100
+    few = df < _MANY_DF
     by_f = special.fdtri(tested, np.where(few, df, 1.0), 1 - 2 * level)
     return np.sqrt(np.where(few, by_f, special.chdtri(tested, 2 * level) / tested))
 

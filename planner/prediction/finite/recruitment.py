@@ -53,7 +53,10 @@ def _multinomial(n: int, shares: Floats, points: int) -> Counts:
     *others, largest = np.argsort(shares, kind="stable")
     for group, z in zip(others, levels.normal_scores(levels.COUNTS, len(others), points), strict=True):
         p = shares[group] / rest
-        size = left * p + np.sqrt(left * p * (1 - p)) * z + (1 - 2 * p) * (z * z - 1) / 6 * (z > -2)
+        sd, skew = np.sqrt(left * p * (1 - p)), max(1 - 2 * p, 1e-9)
+        # Below this the parabola would rise again.
+        held = np.maximum(z, -3 * sd / skew)
+        size = left * p + sd * held + skew * (held**2 - 1) / 6
         sizes[group] = np.minimum(np.where(size < 0.5, 0, size.clip(min=1)), left)
         left, rest = left - sizes[group], rest - shares[group]
     sizes[largest] = left
@@ -63,7 +66,7 @@ def _multinomial(n: int, shares: Floats, points: int) -> Counts:
 def group_counts(kind: ExposureKind, n: int, columns: int, per_sd: float, *, fixed: bool) -> Counts:
     """How ``n`` people, or clusters, fall into the groups. Two groups in a small model are summed exactly."""
     shares = kind.group_shares
-    if fixed or len(shares) == 1:
+    if fixed or len(shares) == 1 or n < 2:
         return Counts(kind.counts(n)[None].astype(float), np.ones(1))
     if len(shares) == 2 and columns <= FEW_COLUMNS:
         return _binomial(n, shares[1], per_sd)

@@ -126,6 +126,8 @@ class Tests:
         if not (total := np.sum(chance * statistic.weights.sum(-1, keepdims=True))):
             return math.inf
         usual, moved, chances = _bars(self.law, 1, self.analysis.alpha / 2)
-        half = usual * mean_root(statistic.df.clip(min=_LEAST_DF)) + moved @ chances
+        half = usual * mean_root(statistic.df.clip(min=_LEAST_DF))
+        # The boundary is that of the expected cohort, whose interval may be far wider than some others'.
+        half = np.maximum(half + moved @ chances, half / 2)
         half = np.sum(statistic.weights * half * np.sqrt(statistic.inflation), -1, keepdims=True)
         return float(2 * np.sum(chance * half / np.sqrt(np.where(chance > 0, precisions, 1.0))) / total)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from planner.arrays import Floats
-from planner.prediction.finite.clustering import cluster_terms, listed_sizes
+from planner.prediction.finite.clustering import cluster_terms, gathered, listed_sizes
 from planner.prediction.finite.cohorts import Cohorts
 from planner.prediction.finite.directions import Terms, Whitened
 from planner.prediction.finite.leverage import Influence
@@ -30,7 +30,7 @@ class Sample:
     cohorts: Cohorts
 
     @cached_property
-    def with_noise(self) -> Study:
+    def _with_noise(self) -> Study:
         """The study with one covariate of pure noise in the place of all that it has."""
         study = self.study
         adjusted = study.covariates is not None and study.covariates.count > 0
@@ -39,7 +39,7 @@ class Sample:
     @cached_property
     def tested(self) -> Tested:
         study, kind = self.study, self.study.exposure_kind
-        model = self.with_noise.mean_model(self.cohorts.repeats)
+        model = self._with_noise.mean_model(self.cohorts.repeats)
         noise = np.array([variable == len(kind.variables) for variable, _ in model.columns])
         if not noise.any() or study.covariates is None:
             return Tested(model.contrast, noise, 0)
@@ -61,7 +61,7 @@ class Sample:
             people = people.taken(_SAMPLED if kind.form else 1, people.last.shape[-1])
         if kind.changing and self.tested.covariates:
             noise = histories(Form("normal"), kind.correlations(people.times), people.last.shape, NOISE)
-        return people, Basis.of(self.with_noise.mean_model(self.cohorts.repeats), kind), noise
+        return people, Basis.of(self._with_noise.mean_model(self.cohorts.repeats), kind), noise
 
     @property
     def misfitted(self) -> bool:
@@ -91,18 +91,16 @@ class Sample:
 
     @cached_property
     def _people_terms(self) -> Terms:
-        return self.whitened.terms(self.whitened.people.last.shape[-1] if self.study.clusters else 1)
+        return self.whitened.terms(each=self.study.clusters is not None)
 
     def terms(self, n: int, sizes: Floats) -> Terms:
         """Those of cohorts of ``n`` people whose groups have these ``sizes``, in people or in clusters."""
-        terms, mask, clusters = self._people_terms, self.tested.mask, self.study.clusters
-        if clusters:
-            if self.cohorts.mixed:
-                terms = terms.summed(self.study.exposure_kind.group_shares[None])
-            people = listed_sizes(clusters, n, PEOPLE)
-            # Each cluster goes with a bunch of the sample. The noise in a covariate sums to about ±√people.
-            bunch = np.arange(len(people)) % terms.traces.shape[1]
-            sums = Terms(*(np.einsum("gb...,b->gb...", term[:, bunch], people) for term in terms))
-            sums = sums.masked(mask + (1 - mask) / np.sqrt(people)[:, None, None])
-            terms = cluster_terms(sums, self.study.cluster_variances)
-        return Terms(*(term.mean(1) for term in terms)).masked(mask).summed(sizes)
+        terms, mask, study = self._people_terms, self.tested.mask, self.study
+        if study.clusters:
+            people = listed_sizes(study.clusters, n, PEOPLE)
+            people = np.tile(people, PEOPLE // len(people))
+            shares = study.exposure_kind.group_shares if self.cohorts.mixed else None
+            # The noise in a covariate sums to about ±√people.
+            sums = gathered(terms, people, shares).masked(mask + (1 - mask) / np.sqrt(people)[:, None, None])
+            terms = Terms(*(term.mean(1) for term in cluster_terms(sums, study.cluster_variances)))
+        return terms.masked(mask).summed(sizes)

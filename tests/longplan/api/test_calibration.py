@@ -79,6 +79,12 @@ def test_a_study_with_no_n_gets_an_axis_of_n():
     )
 
 
+@pytest.mark.parametrize("example", ["pollutant", "smoking-groups", "panel", "mmrm", "schools", "precision"])
+def test_every_kind_of_study_has_a_default_grid(example):
+    cells = calibrate(None, study=lp.load(f"example:{example}"), progress=stop_at(0)).cells
+    assert len({cell.study.design.n for cell in cells}) >= 4
+
+
 def test_a_finished_run_leaves_no_file_and_has_a_row_for_each_cell(tmp_path):
     result = calibrate()
     frame = result.to_frame()
@@ -87,7 +93,7 @@ def test_a_finished_run_leaves_no_file_and_has_a_row_for_each_cell(tmp_path):
     assert frame["wald"].tolist() == pytest.approx([0.8] * 4)
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["cells"] == frame.to_dict("records")
     points = [list(line.get_ydata()) for line in result.plot().axes[2].lines]
-    assert (frame["finite"] - frame["power"]).tolist() in points
+    assert (frame["finite"] - frame["smoothed_power"]).tolist() in points
 
 
 def test_ctrl_c_gives_the_cells_done_and_the_same_call_goes_on_with_the_drawn_seed(tmp_path, simulated):
@@ -116,6 +122,7 @@ def test_a_checkpoint_cut_anywhere_resumes_to_the_same_result(tmp_path):
         ({"vary": GRID | {"design.n": [40, 20]}}, "another grid"),
         ({"study": lp.load("example:rare-exposure").replace({"analysis.test": "z"})}, "another grid"),
         ({"replicates": 100}, "another number of replicates"),
+        ({"precision": 0.05}, "another number of replicates"),
         ({"seed": 2}, "another seed"),
     ],
 )
@@ -157,6 +164,7 @@ def test_cells_with_a_tiny_group_give_no_rule_of_thumb():
         ({"vary": ["design.n"]}, "must map keys"),
         ({"vary": {"covariance": ["ar1"]}, "study": None}, "Choose among cs, dex, rs"),
         ({"replicates": 0}, "replicates"),
+        ({"precision": 0}, "precision"),
         ({"output": "report.pdf"}, "names no format"),
         ({"output": "missing/report.md"}, "no folder"),
         ({"output": "report.md", "checkpoint": "./report.md"}, "both"),
