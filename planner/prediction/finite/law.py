@@ -6,7 +6,7 @@ import numpy as np
 
 from planner.arrays import Floats
 from planner.prediction.finite.boundary import Pooled, clipped, pooled, strata
-from planner.prediction.finite.recruitment import FEW_COLUMNS
+from planner.prediction.finite.recruitment import FEW_COLUMNS, Counts
 from planner.prediction.finite.sampling import Sample
 from planner.prediction.finite.sandwich import sandwich
 from planner.prediction.finite.statistic import Statistic
@@ -39,15 +39,16 @@ def _model_based(
     return expansion.statistic, list(filter(None, map(pooled, blocks)))
 
 
-def law(sample: Sample, n: int, sizes: Floats) -> Law:
-    """For cohorts with groups of these ``sizes``. In a large model the expected one stands for them all."""
-    analysis, tested = sample.study.analysis, sample.tested
+def law(sample: Sample, n: int, counts: Counts) -> Law:
+    """The expected cohort stands for all in a large model, and among many groups but for a sandwich."""
+    analysis, tested, sizes = sample.study.analysis, sample.tested, counts.sizes
+    robust = analysis.standard_error != "model"
     if len(sizes) != 1:
         expected = sample.cohorts.expected_sizes(n)
-        sizes = expected if len(tested.noise) > FEW_COLUMNS else np.vstack([expected, sizes])
+        alike = len(tested.noise) > FEW_COLUMNS or (counts.paired and not robust)
+        sizes = expected if alike else np.vstack([expected, sizes])
     # An empty group makes a cohort unanalysable, or else has no bearing on it.
     sizes = np.where(sizes > 0, sizes, 1.0)
-    robust = analysis.standard_error != "model"
     statistic, on_boundary = _model_based(sample, n, sizes, restricted=robust or analysis.fit != "ml")
     if robust:
         rows = sizes @ sample.study.retention(sample.cohorts.repeats).sum(1, keepdims=True)

@@ -40,7 +40,7 @@ def tests_of(study: Study, n: int, repeats: int, per_sd: float = 2) -> Tests:
     """For the analysis as the study states it."""
     sample, adjustment = sampled(study, repeats)
     recruited = sample.cohorts.recruited(n, per_sd)
-    found = law(sample, n, recruited.counts.sizes)
+    found = law(sample, n, recruited.counts)
     return Tests(n, study.analysis, sample.cohorts.pattern, recruited, adjustment, found)
 
 

@@ -27,13 +27,13 @@ def unstructured(
     weighted = a * number[:, None, :, None]
     products = weighted.mT @ a
     # The people that the mean uses up, along the estimate's own weights.
-    hat = np.einsum("zn,njp,zpq,nkq->zjk", number, columns, phi * tested.copies, columns, optimize=True)
-    whole = products.mean(1)
-    used = np.sum(hat * whole, (1, 2))[:, None]
+    spread = (columns.reshape(-1, columns.shape[-1]) @ (phi * tested.copies)).reshape(-1, *columns.shape)
+    hat = np.tensordot(spread * number[..., None, None], columns, ((1, 3), (0, 2)))
+    used = np.sum(hat * products.mean(1), (1, 2))[:, None]
 
     # For the regression of visit j on visit k, the squared length of the part of Sa that X does not absorb.
     lengths = seen.T.astype(float) @ (weighted * a).mean(1)
-    half = np.einsum("njp,ztnk->ztjkp", columns * ~tested.noise, weighted, optimize=True)
+    half = np.tensordot(weighted, columns * ~tested.noise, (2, 0))
     pulls = half + half.swapaxes(2, 3)
     absorbed = np.sum(pulls @ phi[:, None, None] * pulls, -1).mean(1)
     left = (lengths + diagonal(lengths)[..., None] - absorbed) * np.tri(visits, k=-1)
