@@ -62,8 +62,8 @@ class Analysis(Table):
 
     @property
     def uses_t(self) -> bool:
-        """Whether the statistic is referred to a t distribution. A known covariance always means z."""
-        return self.test != "z" and self.fit != "known"
+        """Whether the statistic is referred to a t distribution. A known covariance means z, but for CR2."""
+        return self.test != "z" and (self.fit != "known" or self.standard_error == "cr2")
 
 
 @dataclass(frozen=True, kw_only=True)

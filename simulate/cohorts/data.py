@@ -24,10 +24,6 @@ class Rows:
     group: Ints
     cluster: Ints
 
-    @property
-    def exposed(self) -> Bools:
-        return self.values[:, 0] > 0
-
 
 @dataclass(frozen=True)
 class Cohorts:
@@ -65,10 +61,6 @@ class Cohorts:
 
     def __len__(self) -> int:
         return self.outcome.shape[0]
-
-    @property
-    def exposed(self) -> Bools:
-        return self.values[:, 0, 0] > 0
 
     @property
     def visits(self) -> int:

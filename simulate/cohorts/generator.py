@@ -9,7 +9,7 @@ from numpy.random import SFC64, Generator, SeedSequence
 from planner.arrays import Floats
 from planner.study.covariance import Covariance
 from planner.study.entry import Entry
-from planner.study.mean_model import LEVEL, SLOPE, Column, MeanModel
+from planner.study.mean_model import LEVEL, SLOPE, Column, MeanModel, Shape
 from planner.study.study import Study
 from simulate.cohorts import noise
 from simulate.cohorts.attendance import attendance
@@ -100,18 +100,19 @@ def _mean_lines(
     mean: MeanModel, beta: Floats, values: Floats
 ) -> tuple[Floats, Floats, list[tuple[float, Column]]]:
     """Xβ as each person's level at the mean entry time and slope, and the terms that are no such line."""
-    lines = {shape: np.zeros((len(values), values.shape[-1])) for shape in (LEVEL, SLOPE)}
+    lines: dict[Shape, Floats] = {shape: np.zeros(()) for shape in (LEVEL, SLOPE)}
     others = []
     for coefficient, column in zip(beta.tolist(), mean.columns, strict=True):
         if not coefficient:
             continue
         if column.shape in lines and column.variable is None:
-            lines[column.shape] += coefficient
+            lines[column.shape] = lines[column.shape] + coefficient
         elif column.shape in lines and not mean.changing:
-            lines[column.shape] += coefficient * values[:, column.variable, 0]
+            lines[column.shape] = lines[column.shape] + coefficient * values[:, column.variable, 0]
         else:
             others.append((coefficient, column))
-    return lines[LEVEL], lines[SLOPE], others
+    level, slope = (line if line.ndim else np.full(values[:, 0, 0].shape, line) for line in lines.values())
+    return level, slope, others
 
 
 def _add_random_effects(rng: Generator, effects: Floats, errors: str, level: Floats, slope: Floats) -> None:

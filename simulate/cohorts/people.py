@@ -101,8 +101,9 @@ def variables(
     count, r2 = (covariates.count, covariates.exposure_r2) if covariates else (0, 0.0)
     values = np.empty((cohorts, columns + count, len(times) if kind.changing else 1, n))
     for place, coding in enumerate(kind.coding.T):
-        values[:, place] = coding.take(people.group)[:, None]
-    standard = kind.standard_scores.take(people.group)[:, None]
+        coding.take(people.group, out=values[:, place, 0], mode="clip")
+    values[:, :columns, 1:] = values[:, :columns, :1]
+    standard = kind.standard_scores.take(people.group, mode="clip")[:, None]
     if kind.form is not None:
         own = _standard(rng, kind, kind.form, times, (cohorts, n if shared is None else int(shared[-1]) + 1))
         own = own if shared is None else own[..., shared]

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from planner.prediction.power import Predictions
 from planner.questions.plan import Plan
+from planner.questions.plan_notes import Disowned
 from planner.remarks import Caution, warnings_among
 from planner.study.study import Study
 from simulate.experiments.other_analyses import Comparison
@@ -142,6 +143,9 @@ class SimulatedPlan:
         """Sentences that the user should read, the warnings first."""
         parts = (self.search, self.assessment, self.cross_check, self.plan)
         notes = [*map(Caution, self._undone()), *(note for part in parts if part for note in part.notes)]
+        if self.n_needed not in (None, self.plan.really_needed):
+            # The simulation's own N takes the place of the one that was predicted.
+            notes = [note for note in notes if not isinstance(note, Disowned)]
         return tuple(sorted(dict.fromkeys(notes), key=lambda note: not isinstance(note, Caution)))
 
     def to_dict(self) -> dict[str, Any]:

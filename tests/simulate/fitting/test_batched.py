@@ -37,7 +37,7 @@ def explicit(cohorts, which, study, covariance, restricted):
     rows, people = cohorts.rows(which), []
     for person in range(cohorts.people):
         own = rows.person == person
-        k, start, since, visit = rows.exposed[own], rows.entry[own], rows.elapsed[own], rows.visit[own]
+        k, start, since, visit = rows.values[own, 0], rows.entry[own], rows.elapsed[own], rows.visit[own]
         columns = [np.ones(len(k)), start + since, k, k * (start + since)]
         if study.effect.hypothesis == "ldd-within":
             columns = [np.ones(len(k)), start, since, k, k * start, k * since]

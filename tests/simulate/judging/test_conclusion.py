@@ -76,6 +76,12 @@ def test_an_underpowered_study_is_given_the_n_that_would_do(name, replicates):
     assert -4 * power.mcse < power.estimate - 0.8 < 0.01 + 4 * power.mcse
 
 
+def test_a_run_that_falls_short_of_every_prediction_recommends_its_own_n_alone():
+    result = simulate(small(simulation__missed_visits=0.7), replicates=500)
+    assert result.n_needed > lp.sample_size(small()).n_finite
+    assert not [note for note in result.notes if "N = " in note]
+
+
 def test_a_right_prediction_of_too_little_power_is_still_confirmed_as_a_verdict():
     assert case("underpowered").verdict == "confirmed"
 
