@@ -99,7 +99,7 @@ def build(lab: Lab) -> Lesson:
             "n": Column("People", count),
             "repeats": Column("Visits after baseline", count),
             "cost": Column("Expected cost", money),
-            "wald": Column("Power, calculated", percent),
+            "wald": Column("Wald power, calculated", percent),
             "power": Column("Power, simulated", with_error),
         },
         rows=[

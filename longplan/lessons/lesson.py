@@ -29,9 +29,9 @@ def size_of(run: Run) -> Measure:
 
 
 def with_error(share: Measure) -> str:
-    """A simulated share and its Monte Carlo standard error, in points."""
+    """A simulated share and its Monte Carlo standard error, in points, which is never shown as 0."""
     decimals = 2 if share.mcse < 0.001 else 1
-    return f"{percent(share.estimate, decimals)} ± {fixed(100 * share.mcse, decimals)}"
+    return f"{percent(share.estimate, decimals)} ± {fixed(max(100 * share.mcse, 0.01), decimals)}"
 
 
 def points(difference: float) -> str:

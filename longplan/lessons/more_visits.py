@@ -75,7 +75,7 @@ def _figure(level: Sequence[Measure], slope: Sequence[Measure]) -> Figure:
     _column(panels[0], panels[2], LEVEL, level)
     _column(panels[1], panels[3], SLOPE, slope)
     panels[0].set(ylabel="Power", ylim=(0, 1))
-    panels[2].set(ylabel="Variance of the estimate", ylim=(0, 1.03))
+    panels[2].set(ylabel="Estimate's variance", ylim=(0, 1.03))
     for axes in (panels[0], panels[2]):
         as_percent(axes.yaxis)
     legend_below(figure, 2)

@@ -61,7 +61,7 @@ def _figure(runs: Sequence[Run]) -> Figure:
     panels[0].set(ylabel="Density\n(same effect)", xlim=(EDGES[0], EDGES[-1]), xticks=(-4, 0, 4, 8))
     panels[len(SIZES)].set_ylabel("Density\n(same Wald power)")
     panels[-2].set_xlabel("Wald statistic: the estimate over its standard error")
-    legend_below(figure)
+    legend_below(figure, 2)
     return figure
 
 
