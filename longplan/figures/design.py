@@ -47,7 +47,7 @@ def _means(axes: Axes, study: Study, groups: Sequence[Group], stated: bool) -> N
         axes.axhline(0, **style.REFERENCE)
     for place, group in list(enumerate(groups))[0 if stated else 1 :]:
         label = style.wrapped(opening(names[group.number]) + ("" if stated else f" minus {names[0]}"), room)
-        once = {"marker": "D", "markersize": 5} if np.ptp(group.mean_times) == 0 else {}
+        once: dict[str, Any] = {"marker": "D", "markersize": 5} if np.ptp(group.mean_times) == 0 else {}
         axes.plot(group.mean_times, group.mean_outcomes - less, label=label, **_look(place) | once)
     exposure = exposure_name(study.labels)
     title = ("Assumed means" if stated else "Assumed difference") + (f", by {exposure}" if exposure else "")
@@ -56,10 +56,12 @@ def _means(axes: Axes, study: Study, groups: Sequence[Group], stated: bool) -> N
 
 def _people(axes: Axes, study: Study, groups: Sequence[Group], stated: bool) -> None:
     for place, group in enumerate(groups):
-        look = _look(place) if stated and study.exposure_kind.grouped else {"color": style.GREY}
+        look: dict[str, Any] = (
+            _look(place) if stated and study.exposure_kind.grouped else {"color": style.GREY}
+        )
         for times, outcomes, deviations in group.people:
             marker = "o" if len(times) <= MOST_MARKED_VISITS else ""
-            thin = {"alpha": 0.75, "linewidth": 0.6, "marker": marker, "markersize": 1.8}
+            thin: dict[str, Any] = {"alpha": 0.75, "linewidth": 0.6, "marker": marker, "markersize": 1.8}
             axes.plot(times, outcomes if stated else deviations, **look | thin)
     style.panel_title(axes, "Simulated participants")
 
@@ -79,7 +81,7 @@ def paths_figure(study: Study, groups: Sequence[Group]) -> Figure:
         style.with_commas(axes.xaxis)
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 10]))
         if study.required_repeats() or study.entry.staggered:
-            axes.set_xlabel(style.wrapped(_time_label(study), 36))
+            axes.set_xlabel(style.wrapped(_time_label(study), 40))
         else:
             axes.set_xticks([0], ["Baseline"])
     style.legend_below(figure, 3)

@@ -100,7 +100,7 @@ def _curves(plan: Plan, curve: Curve) -> tuple[Figure, Axes]:
     else:
         for method, look in style.PREDICTIONS.items():
             # Where they meet, the dashes show only if they lie over the solid line.
-            line = look.line | {"zorder": 1.9 if look.dashes == "solid" else 2}
+            line: dict[str, Any] = look.line | {"zorder": 1.9 if look.dashes == "solid" else 2}
             axes.plot(curve.values, curve.power(method), label=PREDICTION_NAMES[method], **line)
     target, label = target_of(plan)
     axes.axhline(target, label=label, **style.REFERENCE)

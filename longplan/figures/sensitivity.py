@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import groupby
 from operator import attrgetter
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -23,7 +24,7 @@ def sensitivity_figure(plan: Plan, cases: Sequence[Case]) -> Figure:
         values = [value(case) for case in rows[name]]
         axes.hlines(place, min(values), max(values), color=style.VERMILION, linewidth=5, alpha=0.3)
         varied = [value(case) for case in rows[name] if not case.planned]
-        look = style.SERIES[1].points | {"markersize": 3.5, "clip_on": False, "zorder": 3}
+        look: dict[str, Any] = style.SERIES[1].points | {"markersize": 3.5, "clip_on": False, "zorder": 3}
         axes.plot(varied, [place] * len(varied), label="Another value", **look)
     target, label = target_of(plan)
     axes.axvline(achieved(plan), label="As planned", color=style.INK, linewidth=1)

@@ -33,7 +33,7 @@ MILLILITRES = 1_000
 
 def _between_share() -> float:
     """The weight that one slope in age gives to comparisons between people."""
-    return 1 - CASE.plan.unit_variance / CASE.but(WITHIN).plan.unit_variance
+    return CASE.plan.between_share or 0.0
 
 
 def _size(cohort_effect: float) -> float:
@@ -46,7 +46,7 @@ def _millilitres(litres: float) -> str:
 
 
 def _staircase(axes: Axes, cohort_effect: float) -> None:
-    start = CASE.study.effect.baseline_difference * CASE.study.effect.baseline_mean
+    start = CASE.study.mean_path(0).exposed
     for age in range(MEAN_AGE - 18, MEAN_AGE + 19, 6):
         gap = MILLILITRES * (start + cohort_effect * (age - MEAN_AGE))
         axes.plot((age, age + YEARS), (gap, gap), label="One birth cohort", color=INK, linewidth=2.2)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
-from longplan.api.planning import PlanResult, power
+from longplan.api.planning import power
 from longplan.files.study_file import load
+from planner.questions.plan import Plan
 from planner.study.settings import Simulation
 from planner.study.study import Study
 from simulate.running.execution import Execution, Progress
@@ -30,7 +31,7 @@ class Case:
         return load(f"example:{self.example}", self.changes)
 
     @cached_property
-    def plan(self) -> PlanResult:
+    def plan(self) -> Plan:
         return power(self.study)
 
     @property

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from longplan.api.planning import PlanResult
 from longplan.figures.style import (
     BLUE,
     GREY,
@@ -22,6 +21,7 @@ from longplan.lessons.lab import Case, Lab
 from longplan.lessons.lesson import Column, Lesson, plot_measures, power_of, with_error
 from longplan.wording.numbers import count, percent
 from planner.prediction.ceiling import limiting_variance
+from planner.questions.plan import Plan
 from simulate.judging.measures import Measure
 
 SIMULATED_REPEATS = (1, 6, 18, 36)
@@ -36,7 +36,7 @@ class Question:
     def at(self, repeats: int) -> Case:
         return self.case.but({"design.repeats": repeats})
 
-    def plan(self, repeats: int) -> PlanResult:
+    def plan(self, repeats: int) -> Plan:
         return self.at(repeats).plan
 
     @property

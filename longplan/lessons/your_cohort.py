@@ -50,7 +50,7 @@ def build(lab: Lab) -> Lesson:
     (run,) = lab.runs([SMALL])
     plan, cohorts, by_exposed = SMALL.plan, given_exposed(SMALL.study), power_by_exposed(run)
     simulated = {exposed: share for exposed, (_, share) in by_exposed.items() if exposed > 0}
-    usual, mean, target = plan.n_exposed, plan.predicted.finite, SMALL.study.analysis.power
+    usual, mean, target = plan.group_sizes[1], plan.predicted.finite, SMALL.study.analysis.power
     gain, loss = (abs(cohorts.power[usual + step] - cohorts.power[usual]) for step in (2, -2))
     return Lesson(
         setting=[

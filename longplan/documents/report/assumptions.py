@@ -7,7 +7,7 @@ from longplan.documents.plan_facts import cluster_text
 from longplan.documents.report import terms
 from longplan.documents.report.terms import share, signed
 from longplan.wording.numbers import count, in_words, money, number, percent
-from longplan.wording.units import duration, one_time_unit, opening, the_group
+from longplan.wording.units import duration, exposure_name, one_time_unit, opening, the_group
 from planner.questions.matching import Spread
 from planner.questions.plan import Plan
 from planner.study.covariance import Autoregressive, CompoundSymmetry, DampedExponential, RandomSlopes
@@ -45,7 +45,8 @@ def _exposure(study: Study) -> str:
         ]
     )
     scores = f", scored {in_words([signed(score) for score in stated.scores])}" if stated.scores else ""
-    return f"{opening(terms.exposure_name(study))}: {listed}{scores}"
+    name = exposure_name(study.labels)
+    return f"{name}: {listed}{scores}" if name else listed + scores
 
 
 def _covariates(study: Study) -> str:

@@ -119,7 +119,7 @@ def test_each_kind_of_study_is_put_in_its_own_terms(example, changes, phrases):
 @pytest.mark.parametrize(
     ("changes", "phrase"),
     [
-        ({"design__allocation": "fixed"}, "unexposed (21%, exactly 21) and exposed (79%, exactly 79)"),
+        ({"design__allocation": "fixed"}, "Unexposed (21%, exactly 21) and exposed (79%, exactly 79)"),
         ({"design__repeats": 1}, "at baseline and once more, 18 years later"),
         (
             {"design__repeats": None, "design__follow_up": None, "design__times": [0, 0.5, 6]},
