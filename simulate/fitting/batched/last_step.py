@@ -11,8 +11,9 @@ import numpy as np
 
 from planner.arrays import Bools, Floats, Ints
 from simulate.fitting.batched.likelihood import ALL, Likelihood
-from simulate.fitting.batched.profile import Objective, Point, regress
+from simulate.fitting.batched.profile import Objective, Point
 
+# Over a longer step than this the likeness is not relied on.
 _SHORT = 5e-3
 # The fall in deviance that may remain, which is that of a thousandth of a standard error.
 _REMAINING = 1e-6
@@ -36,9 +37,7 @@ def finish(
     cohorts = which[near]
     everyone = np.array_equal(cohorts, np.arange(len(objective.freedom)))
     cross, log_det = likelihood.value(x[near], ALL if everyone else cohorts)
-    result, freedom = regress(cross, objective.kept[cohorts]), objective.freedom[cohorts]
-    deviance = log_det + freedom * (1 + np.log(2 * np.pi * result.rss / freedom))
-    deviance += objective.restricted * result.log_det
+    deviance, _ = objective.deviance(cross, log_det, cohorts)
     # A cubic term that changes the fall by ε leaves 9ε²/4 of it, over the fall, still to be had.
     fall = best.deviance[near] - deviance
     done = 9 / 4 * (fall - gain[near]) ** 2 < _REMAINING * fall

@@ -97,10 +97,15 @@ class Objective:
     restricted: bool
     tested: Floats
 
+    def deviance(self, cross: Floats, log_det: Floats, which: Which) -> tuple[Floats, Regression]:
+        """From Q and L, with the regression at them."""
+        result, freedom = regress(cross, self.kept[which]), self.freedom[which]
+        deviance = log_det + freedom * (1 + np.log(2 * np.pi * result.rss / freedom))
+        return deviance + result.log_det if self.restricted else deviance, result
+
     def at(self, x: Floats, which: Which) -> Point:
         terms, freedom = self.likelihood.terms(x, which), self.freedom[which]
-        inverse, contrast, rss, log_det, _ = regress(terms.cross, self.kept[which])
-        deviance = terms.log_det + freedom * (1 + np.log(2 * np.pi * rss / freedom))
+        deviance, (inverse, contrast, rss, *_) = self.deviance(terms.cross, terms.log_det, which)
 
         precision = (freedom / rss)[:, None, None]
         cohorts, parameters, width, _ = terms.cross_slope.shape
@@ -115,7 +120,6 @@ class Objective:
         hessian = -2 * precision * (moved @ inverse @ moved.mT)
         hessian -= freedom[:, None, None] * log_rss_slope[:, :, None] * log_rss_slope[:, None, :]
         if self.restricted:
-            deviance += log_det
             weights += inverse
             gradient += np.einsum("caww->ca", spread)
             flat = (cohorts, parameters, width * width)
