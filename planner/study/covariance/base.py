@@ -127,7 +127,7 @@ class Covariance(Table, ABC):
 
     def dials(self) -> Iterator[Dial]:
         """What a table of sensitivity varies: the structure's own keys, so that a row can be repeated."""
-        return self._own_dials({"Correlation": "correlation"})
+        return self._own_dials({"Correlation": "correlation"} if "correlation" in self.declared() else {})
 
     def _own_dials(self, keys: dict[str, str]) -> Iterator[Dial]:
         def setting(name: str) -> Callable[[float], dict[str, Any]]:
