@@ -78,7 +78,8 @@ def _per_variance(study: Study, covariates: Covariates | None) -> Floats:
     """The unit covariance of the effects on one measurement of variance 1: their block of E[vv']⁻¹."""
     people = population(study.exposure_kind, Entry(), covariates)
     tested = 1 + np.flatnonzero([variable.tested for variable in people.variables])
-    return np.linalg.inv(np.tensordot(people.shares, people.moments[:, 0], 1))[tested[:, None], tested]
+    inverse = np.linalg.inv(np.tensordot(people.shares, people.moments[:, 0], 1))
+    return np.asarray(inverse[tested[:, None], tested], float)
 
 
 def _between_lines(study: Study, effects: Floats) -> float:

@@ -10,6 +10,7 @@ one. Otherwise it is right to the second order in the variation of a cluster's s
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -31,7 +32,7 @@ def cluster_sizes(clusters: Clusters, n: int | None) -> Sizes:
     """A few sizes, and the share of the people at each. With no ``n``, those of a study of many clusters."""
     if n is None or clusters.number(n) > _MANY:
         n = round(_MANY * (n / clusters.number(n) if n else clusters.size or 1))
-        clusters = Clusters(**vars(clusters) | {"size": None, "count": _MANY})
+        clusters = replace(clusters, size=None, count=_MANY)
     sizes, counts = np.unique(clusters.sizes(n), return_counts=True)
     logarithms, shares = gauss_rule(np.log(sizes), sizes * counts / n, _SIZES)
     return tuple(np.exp(logarithms).tolist()), tuple(shares.tolist())

@@ -148,7 +148,7 @@ def tested_covariance(model: MeanModel, expected: Floats) -> Floats:
     root = _factor(last.T @ expected @ last)[-tested:, -tested:]
     if 0 in root.diagonal().tolist():
         return np.full((tested, tested), np.inf)
-    return root**-2.0 if tested == 1 else np.linalg.inv(root @ root.T)
+    return root**-2.0 if tested == 1 else np.asarray(np.linalg.inv(root @ root.T), float)
 
 
 @lru_cache(maxsize=4096)

@@ -181,7 +181,7 @@ class Answer:
 
     @property
     def clusters(self) -> int | None:
-        return self.asked.clusters and self.asked.clusters.number(self.n)
+        return self.asked.clusters.number(self.n) if self.asked.clusters else None
 
     @cached_property
     def group_sizes(self) -> list[int]:

@@ -108,7 +108,8 @@ def fewest_for(aim: Aim, repeats: int, method: str, excess: int = 0) -> int | No
         clusters and not aim.met_by(aim.value_at(variance_in_endless_clusters(study)))
     ):
         return None
-    typical = clusters and (least if clusters.count else whole_steps(study, MAX_PARTICIPANTS))
+    # With clusters, this is only a first guess.
+    typical = least if clusters and clusters.count else whole_steps(study, MAX_PARTICIPANTS)
     unrounded = unrounded_n(aim, repeats, method if method in SET_ASIDE else "wald", typical)
     if math.isinf(unrounded):
         return None

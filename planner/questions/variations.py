@@ -121,8 +121,8 @@ def _dropout(study: Study) -> Iterator[Variation]:
             yield "Dropout", words(at_the_end - lost), {"dropout": {"fraction": lost, "by": end}}
         return
     for rate in RATE_MULTIPLES:
-        lost = dropout.given("fraction", "exposed_fraction")
-        changes: Changes = {f"dropout.{name}": 1 - (1 - getattr(dropout, name)) ** rate for name in lost}
+        keys = dropout.given("fraction", "exposed_fraction")
+        changes: Changes = {f"dropout.{name}": 1 - (1 - getattr(dropout, name)) ** rate for name in keys}
         if dropout.retention:
             changes["dropout.retention"] = [share**rate for share in dropout.retention]
         yield "Dropout", words(at_the_end**rate), {} if rate == 1 else changes
