@@ -24,12 +24,12 @@ COMMANDS = (
         f"n example:{name}"
         for name in ("pollutant", "smoking-groups", "panel", "mmrm", "schools", "precision")
     ),
-    "n example:pollutant --set entry.sd=8 --set entry.correlation=0.4 --set entry.distribution=uniform",
+    "n example:pollutant --set entry.correlation=0.4",
     "optimize example:pollutant --set cost.first_visit=100 --set cost.ratio=5",
     "optimize example:panel --set cost.first_visit=100 --set cost.ratio=5",
     "optimize example:schools --set cost.first_visit=100 --set cost.ratio=5",
 )
-# Every cell has its own covariance or schedule, and needs its own quadrature over entry ages.
+# Each of the hundred pairs of a schedule and a covariance needs its own quadrature over entry ages.
 GRID = {
     "design.repeats": list(range(1, 11)),
     "design.prevalence": [0.05 * j for j in range(1, 11)],

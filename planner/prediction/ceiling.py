@@ -126,8 +126,8 @@ def _changes_tell_all(study: Study) -> bool:
 
 def _from_sums(study: Study, visits: Visits, effects: Floats, n: int | None) -> Floats:
     people, nesting = sampled(study, n)
-    columns = columns_of(study.hypothesis, people.variables, 2, staggered=people.sd > 0)
-    products = LineProducts(visits, np.ones(1), effects, people)
+    columns = columns_of(study.hypothesis, people.variables, 2, staggered=people.entrants.sd > 0)
+    products = LineProducts(visits, np.ones(1), effects, people.entrants)
     return tested_covariance(columns.model, information(columns, people, products, nesting))
 
 
@@ -146,7 +146,8 @@ def _watched_continuously(study: Study, decay: float, follow_up: float) -> Float
     f(0)g(0) + ∫ S(t)(f′ + λf)(g′ + λg) dt / 2λ, over σ², where S is the share still in. With time in units
     of the follow-up, mⱼ is ∫ tʲS(t) dt.
     """
-    at_end = study.dropout.still_in(np.array([follow_up]), follow_up)[sampled(study, None)[0].group]
+    groups = list(sampled(study, None)[0].entrants.group)
+    at_end = study.dropout.still_in(np.array([follow_up]), follow_up)[groups]
     powers = np.arange(1.0, 4.0)[:, None, None]
     order = powers / study.dropout.shape
     m0, m1, m2 = hyp1f1(order, order + 1, np.log(np.maximum(at_end, np.finfo(float).tiny))) / powers

@@ -5,6 +5,7 @@ moment of the variables (`population`) times an expected product of the shapes (
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from planner.arrays import Floats, Ints
 from planner.prediction.clustering import Sizes, cluster_sizes, within_clusters
-from planner.prediction.population import Population, population
+from planner.prediction.population import Entrants, Population, population
 from planner.prediction.products import LineProducts, Visits, last_visits, shape_products, visit_sums
 from planner.study.covariance import Covariance
 from planner.study.design import Design
@@ -48,17 +49,21 @@ class Nesting(NamedTuple):
     exposed_whole: bool
 
 
-class Visiting(NamedTuple):
-    """When people are seen, and how their measurements vary."""
+@dataclass(frozen=True)
+class Visiting:
+    """When people are seen, and how their measurements vary. Of the design, only its ``schedule`` counts."""
 
-    design: Design
+    design: Design = field(compare=False)
+    schedule: tuple[object, ...]
     repeats: int
     dropout: Dropout
     covariance: Covariance
 
     @classmethod
     def of(cls, study: Study, repeats: int) -> "Visiting":
-        return cls(study.design, repeats, study.dropout, study.resolved_covariance)
+        design = study.design
+        schedule = design.times, design.spacing, design.follow_up
+        return cls(design, schedule, repeats, study.dropout, study.resolved_covariance)
 
 
 @lru_cache(maxsize=256)
@@ -109,14 +114,14 @@ def information(columns: Columns, people: Population, products: Products, nestin
     return np.asarray(total[0])
 
 
-@lru_cache(maxsize=16)
-def _products(shapes: tuple[Shape, ...] | None, people: Population, visiting: Visiting) -> Products:
-    design, repeats, dropout, covariance = visiting
-    times = design.visit_times(repeats)
-    retention = dropout.still_in(times, design.span)[people.group] if dropout.happens else None
+@lru_cache(maxsize=64)
+def _products(shapes: tuple[Shape, ...] | None, people: Entrants, visiting: Visiting) -> Products:
+    design, dropout, covariance = visiting.design, visiting.dropout, visiting.covariance
+    times = design.visit_times(visiting.repeats)
+    retention = dropout.still_in(times, design.span)[list(people.group)] if dropout.happens else None
     if shapes is not None:
         still_in = np.ones((1, len(times))) if retention is None else retention
-        correlations = people.kind.correlations(times) if people.kind.changing else None
+        correlations = people.changing.correlations(times) if people.changing else None
         products = shape_products(shapes, covariance.sigma(times), times, still_in, correlations)
         return lambda _: products
     visits, effects = visit_sums(covariance, times), covariance.random_effects()
@@ -155,8 +160,8 @@ def tested_covariance(model: MeanModel, expected: Floats) -> Floats:
 def _effect_covariance(
     hypothesis: Hypothesis, people: Population, nesting: Nesting | None, visiting: Visiting
 ) -> Floats:
-    columns = columns_of(hypothesis, people.variables, visiting.repeats + 1, staggered=people.sd > 0)
-    products = _products(columns.shapes, people, visiting)
+    columns = columns_of(hypothesis, people.variables, visiting.repeats + 1, staggered=people.entrants.sd > 0)
+    products = _products(columns.shapes, people.entrants, visiting)
     return tested_covariance(columns.model, information(columns, people, products, nesting))
 
 
@@ -194,6 +199,8 @@ def group_information(study: Study, repeats: int) -> Floats:
     """
     people = population(study.exposure_kind, study.entry, study.covariates, as_stated=True)
     columns = columns_of(
-        study.hypothesis, people.variables, repeats + 1, staggered=people.sd > 0, as_stated=True
+        study.hypothesis, people.variables, repeats + 1, staggered=people.entrants.sd > 0, as_stated=True
     )
-    return _by_stratum(columns, people, _products(columns.shapes, people, Visiting.of(study, repeats))(None))
+    return _by_stratum(
+        columns, people, _products(columns.shapes, people.entrants, Visiting.of(study, repeats))(None)
+    )

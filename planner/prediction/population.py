@@ -8,10 +8,11 @@ noise, as `ExposureKind` describes.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Floats, Ints
+from planner.arrays import Floats
 from planner.prediction.quadrature import Ages, Complexes, gauss_rule, standardised
 from planner.prediction.tied_ages import tied_rule
 from planner.study.entry import Entry
@@ -23,33 +24,27 @@ _AMOUNTS = 12
 _TWO_POINTS = np.array([-1.0, 1.0]), np.array([[0.5, 0.5]])
 
 
-@dataclass(frozen=True, eq=False)
-class Population:
-    """Each array's first axis is the strata.
+class Entrants(NamedTuple):
+    """All that the products of shapes depend on, which is neither the strata's shares nor their variables.
 
     Attributes
     ----------
     group
-        The stratum's row of `Dropout.still_in`.
-    moments
-        Shape (strata, terms, 1 + variables, 1 + variables), with the constant first. E[vv'] is the one term;
-        or, with ``tied``, E[vv' | u] is the terms times 1, u and u²; or, for a changing exposure, they are
-        the products of the means and the covariance.
+        Each stratum's row of `Dropout.still_in`.
     start, sd, ages
-        Entry time is start + sd·x, with x of the form ``ages``.
+        Entry time is the stratum's start + sd·x, with x of the form ``ages``.
     tied
         The form of u and its correlation with x, where they are correlated.
+    changing
+        The exposure, if it changes between visits.
     """
 
-    kind: ExposureKind
-    variables: tuple[Variable, ...]
-    shares: Floats
-    group: Ints
-    moments: Floats
-    start: Floats
+    group: tuple[int, ...]
+    start: tuple[float, ...]
     sd: float
     ages: Ages
     tied: tuple[Ages, float] | None
+    changing: ExposureKind | None
 
     def entry_rule(self, poles: Complexes | None) -> tuple[Floats, Floats]:
         """Entry times (..., strata, last visits, nodes) and their weights (..., terms, nodes).
@@ -57,7 +52,7 @@ class Population:
         ``poles`` (..., strata, last visits) are the complex entry times at which the integrand is infinite.
         Without them it is a quadratic.
         """
-        start = self.start[:, None]
+        start = np.array(self.start)[:, None]
         if poles is not None:
             poles = (poles - start) / self.sd
         if self.tied:
@@ -68,6 +63,21 @@ class Population:
             x, weights = self.ages.rule(poles)
             weights = weights[..., None, :]
         return start[..., None] + self.sd * x, weights
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The strata's ``shares``, and the ``moments`` of their variables.
+
+    Those have the shape (strata, terms, 1 + variables, 1 + variables), with the constant first. E[vv'] is the
+    one term; or, where age is tied to u, E[vv' | u] is the terms times 1, u and u²; or, for a changing
+    exposure, they are the products of the means and the covariance.
+    """
+
+    variables: tuple[Variable, ...]
+    shares: Floats
+    moments: Floats
+    entrants: Entrants
 
 
 def _amounts(exposure: Ages) -> tuple[Floats, Floats]:
@@ -111,14 +121,11 @@ def population(
         terms = [steady + noise, mixed + mixed.mT, of_u]
     else:
         terms = [steady, of_u + noise] if kind.changing else [steady + of_u + noise]
+    start, sd = entry.correlation * entry.sd * scores, entry.sd if tied else entry.within_sd
+    changing = kind if kind.changing else None
     return Population(
-        kind,
         (*kind.variables, *(Variable(f"covariate_{i + 1}", kind.changing) for i in range(count))),
         shares,
-        group,
         np.stack(np.broadcast_arrays(*terms), axis=1),
-        entry.correlation * entry.sd * scores,
-        entry.sd if tied else entry.within_sd,
-        standardised(entry.form),
-        tied,
+        Entrants(tuple(group.tolist()), tuple(start.tolist()), sd, standardised(entry.form), tied, changing),
     )

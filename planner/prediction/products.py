@@ -12,7 +12,7 @@ import numpy as np
 
 from planner.arrays import Floats
 from planner.errors import InputError
-from planner.prediction.population import Population
+from planner.prediction.population import Entrants
 from planner.study.covariance import Covariance
 from planner.study.mean_model import Shape, When
 
@@ -68,7 +68,7 @@ def last_visits(retention: Floats) -> Floats:
     return shares
 
 
-def line_products(visits: Visits, chances: Floats, effects: Floats, people: Population) -> Floats:
+def line_products(visits: Visits, chances: Floats, effects: Floats, people: Entrants) -> Floats:
     """For the shapes 1, entry time and time since entry; shape (..., strata, terms, 3, 3).
 
     ``visits`` and their ``chances`` broadcast to (strata, last visits), and ``effects``, which is D, to
@@ -105,7 +105,7 @@ def line_products(visits: Visits, chances: Floats, effects: Floats, people: Popu
 class LineProducts:
     """`line_products`, as a function of a matrix that is added to D. Hypotheses on lines share them."""
 
-    def __init__(self, visits: Visits, chances: Floats, effects: Floats, people: Population) -> None:
+    def __init__(self, visits: Visits, chances: Floats, effects: Floats, people: Entrants) -> None:
         self._with = partial(line_products, visits, chances, people=people)
         self._effects, self._own = effects, self._with(effects)
 

@@ -8,7 +8,9 @@ from planner.study.study import Study
 TRIED_IN_TURN = 50
 # Generous allowances for the approximations within "finite", and for a test that rejects too often.
 _MARGIN = 1.01
-_EXTRA_PEOPLE, _EXTRA_CLUSTERS = 10, 2
+_EXTRA_PEOPLE = 10
+# A cluster, or a person whose exposure changes, holds many comparisons, and their test is the steadier.
+_EXTRA_RICH_UNITS = 2
 _SMALL_GROUP = 10
 
 
@@ -28,7 +30,9 @@ def at_best(aim: Aim, n: int, repeats: int) -> float:
     study = aim.study
     if (method := study.analysis.method) in SET_ASIDE:
         return aim.value(n, repeats, method)
-    units, extra = (study.clusters.number(n), _EXTRA_CLUSTERS) if study.clusters else (n, _EXTRA_PEOPLE)
+    units = study.clusters.number(n) if study.clusters else n
+    rich = study.clusters or (study.exposure_kind.changing and study.analysis.uses_t)
+    extra = _EXTRA_RICH_UNITS if rich else _EXTRA_PEOPLE
     larger = n * (_MARGIN + (extra + 1 / study.exposure_kind.smaller_share) / units)
     variance = aim.unit_variance(repeats, n) / larger
     if not isinstance(aim, PowerAim):

@@ -182,7 +182,7 @@ def test_a_budget_buys_whole_clusters():
     assert plan.cost <= 20_000 < plan.cost * (1 + 10 / plan.n)
 
 
-@pytest.mark.parametrize("study", [schools(), continuous(), three_groups()])
+@pytest.mark.parametrize("study", [schools(), panel(effect__coefficient=0.5), three_groups()])
 @pytest.mark.parametrize("budget", [None, 60_000])
 def test_screening_finds_the_leaders_of_the_whole_ranking(study, budget):
     changes = {"cost.budget": budget, "design.max_repeats": 12, "analysis.method": "finite"}
