@@ -16,20 +16,19 @@ from longplan.files.atomic import write_atomically
 from longplan.files.checkpoint import Checkpoint
 from longplan.files.tables_out import csv_text
 from planner.errors import InputError
-from reports.calibration.designs import random_cells
+from reports.calibration.designs import MOST_REPLICATES, random_cells
 from reports.calibration.document import blocks
 from simulate.experiments.calibration import Outcome, grid_name, outcomes
-from simulate.judging.precision import longest_count
 from simulate.running.execution import Execution
 
 
 def simulated_designs(seed: int, precision: float, workers: int | None, checkpoint: Path) -> list[Outcome]:
-    cells, most = random_cells(seed), longest_count(precision)
+    cells = random_cells(seed)
     store = Checkpoint(checkpoint, {"set of designs": grid_name(cells), "precision": precision}, seed)
     with reporting(None, unit="designs") as tell:
         work = outcomes(
             cells,
-            replicates=most,
+            replicates=MOST_REPLICATES,
             seed=seed,
             precision=precision,
             execution=Execution(workers),

@@ -14,6 +14,8 @@ from planner.study.study import Study
 from simulate.experiments.calibration import Cell, grid
 
 Keys = dict[str, Any]
+# A joint test's power cannot be smoothed, and a count would need four times as many to reach ± 0.003.
+MOST_REPLICATES = 20_000
 _MIXED, _EVERY = ("cs", "rs"), ("cs", "dex", "ar1", "rs", "matrix")
 _LINES = ("cmd", "ldd", "ldd-within")
 
