@@ -8,7 +8,7 @@ from longplan.documents.calibration import signed
 from longplan.documents.calibration_report import calibration_report
 from longplan.figures.calibration import errors_figure
 from longplan.wording.numbers import count, fixed, percent
-from reports.calibration.designs import EXPOSURES
+from reports.calibration.designs import EXPOSURES, MOST_REPLICATES
 from simulate.experiments.calibration import Calibration, Outcome
 from simulate.experiments.calibration_summary import CLOSE, grouped, measured
 from simulate.judging.measures import Z_95
@@ -92,6 +92,8 @@ def blocks(grid: Calibration, outcomes: Sequence[Outcome]) -> list[Block]:
     title, *of_the_grid = calibration_report(grid, own_study=False, given=())
     designs = measured(outcomes)
     noise = Z_95 * max(each.best_power.mcse for each in designs)
+    capped = [each for each in designs if each.replicates == MOST_REPLICATES]
+    joint = sum(each.cell.study.exposure_kind.joint for each in capped)
     return [
         title,
         Paragraph(
@@ -102,14 +104,19 @@ def blocks(grid: Calibration, outcomes: Sequence[Outcome]) -> list[Block]:
         Code(f"python -m reports.calibration --seed {grid.seed} --precision {grid.precision:g}"),
         Heading("Random designs"),
         Paragraph(
-            f"{count(len(designs), 'design')}, each with its effect set for a Wald power of 80%, "
-            f"and simulated "
-            f"until the 95% interval of its power is within ± {fixed(noise)}. They have 3 to 6 "
-            f"uneven visits and "
-            "every covariance and hypothesis that their family allows. About half have dropout, and "
-            "half of those "
-            "that can have staggered entry. There are up to 8 covariates, 3 to 5 groups, or 10 to "
-            "40 clusters. "
+            f"{count(len(designs), 'design')}, each with its effect set for a Wald power of 80%. "
+            f"They have 3 to 6 "
+            "uneven visits, and every covariance and hypothesis that their family allows. About half have "
+            "dropout, and staggered entry where they can. There are up to 8 covariates, 3 to 5 "
+            "groups, or 10 to "
+            "40 clusters."
+        ),
+        Paragraph(
+            f"Each is simulated until its power is known to ± {grid.precision:g}, or for "
+            f"{count(MOST_REPLICATES)} "
+            f"replicates. {len(capped)} stop there, known to ± {fixed(noise)} at worst: {joint} "
+            f"joint tests, whose "
+            f"power cannot be smoothed, and {len(capped) - joint} others. "
             f"{count(sum(each.failed for each in outcomes))} of "
             f"{count(sum(each.replicates for each in outcomes), 'fit')} failed."
         ),

@@ -8,38 +8,63 @@ import pytest
 
 import longplan as lp
 from planner.prediction.power import predictions
+from reports.calibration.designs import EXPOSURES, random_cells
 
-CELLS = Path(__file__).parents[2] / "reports" / "calibration" / "cells.csv"
-OPTIONS = {"seed": 1, "workers": 1}
+FOLDER = Path(__file__).parents[2] / "reports" / "calibration"
+OPTIONS = {"seed": 1, "precision": 0.003, "workers": 1}
+
+
+def table(name):
+    found = pd.read_csv(FOLDER / name)
+    smoothed = found["smoothed_power"].notna()
+    best, mcse = (found[f"smoothed_{key}"].where(smoothed, found[key]) for key in ("power", "power_mcse"))
+    return found.assign(error=(found["finite"] - best).abs(), noise=1.96 * mcse)
 
 
 @pytest.fixture
 def published(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return pd.read_csv(CELLS)
+    return table("cells.csv")
+
+
+def assert_todays(cells, rows):
+    assert [cell.seed(1) for cell in cells] == rows["seed"].tolist()
+    studies = [cell.study for cell in cells]
+    found = [
+        predictions(s, s.design.n, s.required_repeats(), s.required_coefficient()).to_dict() for s in studies
+    ]
+    np.testing.assert_allclose(pd.DataFrame(found), rows[["wald", "lachin", "finite"]], atol=1e-6)
 
 
 def test_finite_meets_its_bounds_and_few_fits_fail(published):
     judged = published[published["smaller_group"] >= 5]
-    excess = (judged["finite"] - judged["power"]).abs() - 1.96 * judged["power_mcse"]
-    assert len(published) >= 300 and set(published["replicates"]) == {10_000}
-    assert (excess <= 0.01).mean() >= 0.95 and excess.max() <= 0.03
-    assert published["failed"].max() < 10
+    assert len(published) >= 300 and published["noise"].max() <= 0.003
+    assert (judged["error"] <= 0.01).mean() >= 0.95 and judged["error"].max() <= 0.03
+    assert (published["failed"] < 0.001 * published["replicates"]).all()
+
+
+def test_finite_is_within_a_point_in_random_designs():
+    designs = table("designs.csv")
+    exposures = designs[designs["family"].isin([family.name for family in EXPOSURES])]
+    assert len(exposures) >= 100 and exposures["n"].min() >= 30
+    for some in (exposures, designs[~designs["unsure"]]):
+        assert (some["error"] <= 0.01).mean() >= 0.95
 
 
 def test_the_published_predictions_are_todays(published):
     def stop(done, total):
         raise KeyboardInterrupt
 
-    cells = lp.calibrate(progress=stop, **OPTIONS).cells
-    assert [cell.seed(1) for cell in cells] == published["seed"].tolist()
-    studies = [cell.study for cell in cells]
-    found = [predictions(s, s.design.n, s.design.repeats, s.effect.coefficient).to_dict() for s in studies]
-    np.testing.assert_allclose(pd.DataFrame(found), published[["wald", "lachin", "finite"]], atol=1e-6)
+    assert_todays(lp.calibrate(progress=stop, **OPTIONS).cells, published)
+
+
+def test_the_random_designs_predictions_are_todays():
+    assert_todays(random_cells(1)[::5], table("designs.csv")[::5])
 
 
 def test_a_published_cell_is_todays(published):
     cell = published.query("covariance == 'cs' and n == 20").iloc[-1]
     again = lp.calibrate(vary={key: [cell[key]] for key in published.columns[:6]}, progress=False, **OPTIONS)
     columns = ["seed", "power", "size_z", "size_t", "unanalysable"]
-    assert again.to_frame()[columns].iloc[0].tolist() == cell[columns].tolist()
+    assert again.to_frame()[columns].iloc[0].tolist() == pytest.approx(cell[columns].tolist(), abs=1e-12)
+    assert again.outcomes[0].best_power.estimate == pytest.approx(cell["smoothed_power"], abs=1e-5)
