@@ -4,13 +4,10 @@ import hashlib
 import json
 from collections.abc import Generator, Iterable, Mapping
 from contextlib import closing
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from planner.arrays import Floats
 from planner.errors import InputError, Problem
 from planner.prediction.finite.doubts import doubts
 from planner.prediction.finite.power import predicted_size
@@ -19,14 +16,11 @@ from planner.questions.plan import Plan
 from planner.questions.sweep import Cell as SolvedCell
 from planner.questions.sweep import sweep
 from planner.study.study import Study
-from simulate.fitting import Status
-from simulate.fitting.significance import p_values
-from simulate.judging.measures import Z_95, Measure, measure, share
-from simulate.judging.precision import Within
+from simulate.experiments.calibration_counts import cell_counts
+from simulate.judging.measures import Z_95, Measure, share
 from simulate.running import runner
 from simulate.running.execution import Execution, Progress, Store
 from simulate.running.feasibility import check_simulable
-from simulate.running.units import direction
 
 _MOST_PROBLEMS = 10
 
@@ -193,60 +187,6 @@ def grid(study: Study, vary: Mapping[str, Iterable[Any]]) -> list[Cell]:
     return cells
 
 
-def _rejections(p_value: Floats, run: runner.Run) -> list[int]:
-    """The cohorts that reject, and those whose fit did not fail."""
-    return [int(np.count_nonzero(p_value < run.study.analysis.alpha)), len(run) - run.count(Status.FAILED)]
-
-
-def _by_z(run: runner.Run) -> runner.Run:
-    """The same fits, each with the z test of its one effect."""
-    study, df = run.study, np.full(len(run), np.inf)
-    tests: dict[str, Any] = {
-        name: p_values(
-            run.estimate - value, run.se, df, sides=study.analysis.sides, direction=direction(study)
-        )
-        for name, value in (("p_value", study.effect.margin), ("p_at_truth", run.truth))
-    }
-    null = run.null and replace(run.null, p_at_truth=_by_z(run.null).p_value)
-    return replace(run, df=df, null=null, **tests)
-
-
-def _counts(
-    studies: list[Study], seeds: list[int], replicates: int, precision: float | None, index: int
-) -> dict[str, Any]:
-    """A cell's counts and smoothed measures, in the form that a checkpoint keeps."""
-    study = studies[index]
-    own, joint = "t" if study.analysis.uses_t else "z", study.exposure_kind.joint
-    run = runner.run(
-        study.replace({"analysis.test": "t"}) if study.analysis.test == "z" and not joint else study,
-        replicates=replicates,
-        seed=seeds[index],
-        needed=Within(precision) if precision else None,
-        execution=Execution(workers=1),
-    )
-    # A run does not keep a joint test's statistic, so that can be referred to its own distribution alone.
-    runs = {own: run} if joint else {"z": _by_z(run)} | ({"t": run} if run.study.analysis.uses_t else {})
-    counts: dict[str, Any] = {
-        "power": _rejections(runs[own].p_value, run),
-        "size_z": [0, 0],
-        "size_t": [0, 0],
-    }
-    smoothed = {}
-    for test, tested in runs.items():
-        null, measures = tested.null or tested, measure(tested)
-        counts[f"size_{test}"] = _rejections(null.p_at_truth, null)
-        if measures.smoothed:
-            smoothed[f"size_{test}"] = astuple(measures.best_size)
-            smoothed |= {"power": astuple(measures.best_power)} if test == own else {}
-    return counts | {
-        "replicates": len(run),
-        "boundary": run.count(Status.BOUNDARY),
-        "unanalysable": run.count(Status.UNANALYSABLE),
-        "failed": run.count(Status.FAILED),
-        "smoothed": smoothed,
-    }
-
-
 def _outcome(cell: Cell, seed: int, counts: Mapping[str, Any]) -> Outcome:
     study = cell.study
     design = study, study.required_n(), study.required_repeats()
@@ -277,7 +217,7 @@ def outcomes(
     With a ``precision``, each stops once its power is known that closely, and ``replicates`` is the most.
     """
     studies, seeds = [cell.study for cell in cells], [cell.seed(seed) for cell in cells]
-    work = partial(_counts, studies, seeds, replicates, precision)
+    work = partial(cell_counts, studies, seeds, replicates, precision)
     memory = max(map(runner.block_memory, studies))
     with closing(
         execution.map(work, len(cells), progress=progress, checkpoint=checkpoint, memory=memory)
