@@ -69,7 +69,7 @@ class Adjustment:
         influence = sample.influence(shares[None])
         number, own = influence.number[0], np.sum(influence.weights[0] ** 2, -1).mean(0)
         leverage, used = (
-            influence.fitted(1.0 * columns)[0].mean(0) / np.where(own > 0, own, np.inf)
+            influence.fitted(columns.astype(float))[0].mean(0) / np.where(own > 0, own, np.inf)
             for columns in (noise, ~noise)
         )
         return cls(sample, number, number * own, leverage, float(number @ used))
@@ -82,7 +82,9 @@ class Adjustment:
         wanted, gamma = count * (self.number @ leverage) / people, 0.0
         for _ in range(_NEWTON_STEPS):
             kept = 1 / (1 + gamma * leverage)
-            gamma += (wanted - self.number @ (1 - kept)) / max(self.number @ (leverage * kept**2), 1e-9)
+            gamma += (wanted - self.number @ (1 - kept)) / max(
+                float(self.number @ (leverage * kept**2)), 1e-9
+            )
         return count / max(float(self.own @ (gamma * leverage / (1 + gamma * leverage))), 1e-300)
 
     def _sizes(self, n: int, pattern: Floats) -> tuple[float, float]:

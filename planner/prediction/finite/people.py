@@ -41,7 +41,8 @@ class People(NamedTuple):
     exposure: Floats
 
     def taken(self, people: int, cohorts: int) -> "People":
-        return People(self.times, *(each[:, :people, :cohorts] for each in self[1:]))
+        first = np.s_[:, :people, :cohorts]
+        return People(self.times, self.start[first], self.last[first], self.exposure[first])
 
     @property
     def seen(self) -> Bools:

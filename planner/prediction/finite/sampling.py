@@ -79,7 +79,7 @@ class Sample:
     def misfit(self) -> Misfit | None:
         """None where the true structure is fitted, or where it is not known what the wrong one does."""
         shares, truth = self.study.exposure_kind.group_shares, self.study.resolved_covariance
-        return self._working and Misfit.of(self._working, truth, *self._drawn, shares)
+        return Misfit.of(self._working, truth, *self._drawn, shares) if self._working else None
 
     @cached_property
     def whitened(self) -> Whitened:

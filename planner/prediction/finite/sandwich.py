@@ -27,7 +27,7 @@ def sandwich(
     within = np.sum(number * w * w * (own - left) ** 2, -1)
     # Adjustment makes a share of each weight normal noise, whose fourth moment is thrice its variance
     # squared.
-    noise = influence.fitted(1.0 * tested.noise) / np.where(own > 0, own, np.inf)
+    noise = influence.fitted(tested.noise.astype(float)) / np.where(own > 0, own, np.inf)
     kept = (influence.unexplained / (1 + tested.covariates * np.sum(number * own * noise, -1)))[..., None]
     noise *= (1 - kept) / np.sum(number * noise, -1, keepdims=True).clip(min=1e-300)
     fourth = (kept * own) ** 2 + 6 * kept * own * noise + 3 * noise**2
