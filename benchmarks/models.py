@@ -4,16 +4,12 @@ Runs use all cores, the z test and no cross-check, and clusters the t test. The 
 every ratio is between medians from the same rounds.
 """
 
-import os
-import subprocess
 import tempfile
-import time
-import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import longplan as lp
-from benchmarks.peers import Timer
+from benchmarks.peers import TWO_LINES, Model, Timer, lme4, mcpower
 from benchmarks.simulation import medians, ours, row, study
 
 PEOPLE = 1260
@@ -23,60 +19,33 @@ COMMON_ENTRY = {"entry.sd": 0}
 NO_PERCENTAGES = dict.fromkeys(("effect.change_difference", "effect.baseline_difference"))
 COVARIATES = [f"z{i}" for i in range(5)]
 
-# Only the fits are timed. Time is scaled, without which lme4 is slower and may not converge.
-LME4 = """
-suppressMessages(library(lme4))
-given <- commandArgs(TRUE)
-model <- as.formula(given[1])
-scaled <- function(d) transform(d, t = (time - mean(time[!duplicated(id)])) / sd(time))
-cohorts <- lapply(given[-1], function(path) scaled(read.csv(path)))
-fit <- function(d) suppressMessages(lmer(model, d, control = lmerControl(calc.derivs = FALSE)))
-invisible(fit(cohorts[[1]]))
-cat(system.time(for (d in cohorts) fit(d))[["elapsed"]] / length(cohorts))
-"""
-
 
 class Kind(NamedTuple):
-    """Changes to the lung-function study, and the terms of MCPower's nearest model.
-
-    ``fixed`` are its variables that belong to a person, and ``tested`` is the term that it tests.
-    """
+    """Changes to the lung-function study, and MCPower's nearest model."""
 
     changes: dict[str, Any]
-    terms: tuple[str, ...] = ("t", "k", "t:k")
-    types: str = "k=binary"
-    fixed: tuple[str, ...] = ("k",)
-    effects: str = "t=0.2, k=0.1, t:k=0.05"
-    tested: str = "t:k"
+    model: Model = TWO_LINES
 
 
 ADJUSTED = Kind(
     {"covariates.count": 5, "covariates.exposure_r2": 0.3},
-    ("t", "k", "t:k", *COVARIATES, *(f"t:{z}" for z in COVARIATES)),
-    fixed=("k", *COVARIATES),
+    Model(("t", "k", "t:k", *COVARIATES, *(f"t:{z}" for z in COVARIATES)), fixed=("k", *COVARIATES)),
 )
 GROUPS = Kind(
     NO_PERCENTAGES
     | {"design.prevalence": None, "exposure.kind": "groups", "exposure.shares": [0.4, 0.3, 0.3]}
     | {"effect.coefficients": [-0.002, -0.004]},
-    types="k=(factor,3)",
-    effects="t=0.2, t:k[3]=0.05",
-    tested="t:k[3]",
+    Model(types="k=(factor,3)", effects="t=0.2, t:k[3]=0.05", tested="t:k[3]"),
 )
 CHANGING = Kind(
     COMMON_ENTRY
     | NO_PERCENTAGES
     | {"exposure.correlation": 0.5, "effect.hypothesis": "cmd", "effect.coefficient": 0.02},
-    ("t", "k"),
-    fixed=(),
-    effects="t=0.2, k=0.05",
-    tested="k",
+    Model(("t", "k"), fixed=(), effects="t=0.2, k=0.05", tested="k"),
 )
 VISITS = Kind(
     COMMON_ENTRY | NO_PERCENTAGES | {"effect.hypothesis": "visits", "effect.coefficient": 0.1},
-    types="k=binary, t=(factor,7)",
-    effects="k=0.1, t[7]:k=0.05",
-    tested="t[7]:k",
+    Model(types="k=binary, t=(factor,7)", effects="k=0.1, t[7]:k=0.05", tested="t[7]:k"),
 )
 MARGIN = Kind({"effect.margin": 0.001})
 KINDS = {
@@ -89,36 +58,6 @@ KINDS = {
 }
 
 
-def mcpower(kind: Kind, structure: str, replicates: int) -> Timer:
-    """As many clusters of 7 as there are people, with the variances of `peers.mcpower`, and the z test."""
-    from mcpower import MCPower
-
-    slopes = structure == "rs"
-    model = MCPower(f"y = {' + '.join(kind.terms)} + ({'1+t' if slopes else '1'}|id)", family="lme")
-    model.set_variable_type(kind.types)
-    model.set_effects(kind.effects)
-    varying = (
-        {"random_slopes": ["t"], "slope_variance": 0.08, "slope_intercept_corr": -0.32} if slopes else {}
-    )
-    model.set_cluster("id", ICC=0.857, n_clusters=PEOPLE, cluster_level_vars=list(kind.fixed), **varying)
-    options = {
-        "target_test": kind.tested,
-        "df_method": "asymptotic",
-        "progress_callback": False,
-        "verbose": False,
-    }
-
-    def timer() -> float:
-        with warnings.catch_warnings(action="ignore"):  # It advises larger clusters.
-            start = time.perf_counter()
-            result = model.find_power(7 * PEOPLE, n_sims=replicates, seed=1, **options)
-            seconds = time.perf_counter() - start
-        assert result["n_sims"] == replicates
-        return seconds / replicates
-
-    return timer
-
-
 def clustered(structure: str, people: int, size: int | None) -> lp.Study:
     """Half of the clusters are exposed, and they differ in level and in slope. No size means none."""
     changes = {"design.prevalence": 0.5, "design.allocation": "fixed", "analysis.test": "t"}
@@ -127,29 +66,11 @@ def clustered(structure: str, people: int, size: int | None) -> lp.Study:
     return study(structure, people, **changes)
 
 
-def lme4(planned: lp.Study, structure: str, folder: Path, cohorts: int = 4) -> Timer:
-    """A loop of three-level fits to longplan's own cohorts, in one R process for each core at once."""
-    own = "t" if structure == "rs" else "1"
-    formula = f"outcome ~ t * exposed + ({own} | id) + (t || cluster)"
-    paths = [str(folder / f"{structure}-{replicate}.csv") for replicate in range(cohorts)]
-    for replicate, path in enumerate(paths):
-        lp.cohort(planned, seed=1, replicate=replicate).to_csv(path, index=False)
-    one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-
-    def timer() -> float:
-        command = ["Rscript", "-e", LME4, formula, *paths]
-        cores = range(os.cpu_count() or 1)
-        loops = [subprocess.Popen(command, stdout=subprocess.PIPE, env=one_thread) for _ in cores]
-        return 1 / sum(1 / float(loop.communicate()[0]) for loop in loops)
-
-    return timer
-
-
 def against_mcpower() -> None:
     timers = {}
     for (name, structure), kind in KINDS.items():
         timers[name, structure, "ours"] = ours(study(structure, PEOPLE, **kind.changes), REPLICATES)
-        timers[name, structure, "theirs"] = mcpower(kind, structure, REPLICATES // 4)
+        timers[name, structure, "theirs"] = mcpower(PEOPLE, structure, REPLICATES // 4, kind.model)
     took = medians(timers)
     print(f"| µs a replicate, N = {PEOPLE:,} | longplan | MCPower | speed over MCPower's |")
     print("| --- | ---: | ---: | ---: |")
@@ -167,7 +88,8 @@ def clusters(folder: Path) -> None:
         for people, size in shapes:
             replicates = REPLICATES * 1200 // people // (4 if size == 2 else 1)
             timers[structure, people, size] = ours(clustered(structure, people, size), replicates)
-        timers[structure] = lme4(clustered(structure, 1200, 40), structure, folder)
+        random = f"({'t' if structure == 'rs' else '1'} | id) + (t || cluster)"
+        timers[structure] = lme4(clustered(structure, 1200, 40), folder / structure, random, cohorts=4)
     took = medians(timers)
     print("\n| ratio, with clusters' levels and slopes | measured |\n| --- | ---: |")
     for structure in ("cs", "rs"):
