@@ -11,6 +11,7 @@ from longplan.api.progress import ProgressOption, check_progress, reporting, say
 from longplan.api.resuming import open_checkpoint
 from longplan.api.simulation_result import SimulationResult
 from longplan.files.checkpoint import Checkpoint
+from planner.errors import InputError
 from planner.limits import MAX_REPLICATES
 from planner.questions import solvers
 from planner.questions.plan import Plan
@@ -34,7 +35,17 @@ PRECISION = Number(least=0.0001, below=0.5, percent=True)
 
 def plan_to_simulate(study: Study) -> Plan:
     """The study's own design, with n solved for if it states none."""
-    return solvers.sample_size(study) if study.design.n is None else solvers.power(study)
+    try:
+        return solvers.sample_size(study) if study.design.n is None else solvers.power(study)
+    except InputError as error:
+        key = error.problems[0].key
+        if key == "design.repeats" and study.stated_repeats is None:
+            command = "optimize" if study.cost else "repeats"
+        elif key == "effect.coefficient" and study.stated_coefficient is None:
+            command = "effect"
+        else:
+            raise
+        raise InputError(f'{error} "longplan {command}" can find it: copy its answer in.', key) from None
 
 
 def simulate(

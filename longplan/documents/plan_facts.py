@@ -1,6 +1,6 @@
 """A plan's design, and what its inputs imply, as labelled facts in the study's own terms."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from longplan.wording.names import name_of_test
 from longplan.wording.numbers import count, in_words, money, number, percent, series
@@ -19,6 +19,13 @@ def per_time(study: Study) -> str:
 
 def interval_name(study: Study) -> str:
     return f"{percent(1 - study.analysis.alpha, None)} confidence interval"
+
+
+def ruled_out(study: Study, coefficient: float, show: Callable[[float], str] = number) -> str:
+    """As in "-3 or less": the margin, and the side of it on which the effect does not lie."""
+    margin = study.effect.margin
+    side = " or less" if coefficient > margin else " or more" if coefficient < margin else ""
+    return f"{show(margin)}{per_time(study)}{side}"
 
 
 def effect_text(plan: Plan, coefficient: float | None = None) -> str:
@@ -109,10 +116,10 @@ def implied_facts(plan: Plan) -> Iterator[Fact]:
         yield "Effect", effect_text(plan)
     else:
         yield "Estimated", what
-    if study.effect.margin:
-        yield "Margin to rule out", number(study.effect.margin) + per_time(study)
     last = f", for {the_group(kind.group_names(study.labels)[-1])}" if kind.joint else ""
     yield "Its standard error", number(plan.standard_error) + last
+    if study.effect.margin:
+        yield "Margin to rule out", ruled_out(study, plan.coefficient)
     yield from _means(plan)
     yield from _exposure(study)
     if (entry := study.entry).staggered:
@@ -120,7 +127,7 @@ def implied_facts(plan: Plan) -> Iterator[Fact]:
         link = f" and a correlation of {number(entry.correlation)} with exposure" if entry.correlation else ""
         yield "Entry ages", ages + link
     if plan.between_share is not None:
-        within = f"; without that, N = {count(plan.n_within)}" if plan.n_within else ""
+        within = f"; without that, N = {count(plan.needed_within)}" if plan.needed_within else ""
         yield "From comparing ages", f"{percent(plan.between_share, 0)} of the information{within}"
     yield from _covariance(plan)
 

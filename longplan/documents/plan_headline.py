@@ -5,7 +5,7 @@ They never recommend a design that the test that will really be run would let do
 
 import math
 
-from longplan.documents.plan_facts import cluster_text, effect_text, interval_name, per_time
+from longplan.documents.plan_facts import cluster_text, effect_text, interval_name, per_time, ruled_out
 from longplan.wording.numbers import count, money, number, percent
 from planner.questions.plan import Plan
 
@@ -47,7 +47,7 @@ def _target(plan: Plan) -> str:
 
 def _against(plan: Plan) -> str:
     margin = plan.asked.effect.margin
-    return f" to rule out a difference of {number(margin)}{per_time(plan.asked)}" if margin else ""
+    return f" to rule out a difference of {ruled_out(plan.asked, plan.coefficient)}" if margin else ""
 
 
 def _value(plan: Plan, method: str) -> str:
@@ -61,6 +61,11 @@ def _instead(plan: Plan) -> str:
     return _people(plan, needed) if needed else "more clusters" if plan.clusters else "far more people"
 
 
+def _asked(plan: Plan) -> str:
+    """The formula's N. Beside a number of clusters, it needs its noun."""
+    return _people(plan) if plan.clusters else count(plan.n)
+
+
 def _size(plan: Plan) -> str:
     recruit = (
         f"Recruit {_instead(plan) if plan.disowned else _people(plan)} for {_target(plan)}, with "
@@ -69,7 +74,7 @@ def _size(plan: Plan) -> str:
     if not plan.disowned:
         return recruit
     return (
-        f"{recruit} The {_FORMULA} asks for {count(plan.n)}, but with that many {_REAL_TEST} has "
+        f"{recruit} The {_FORMULA} asks for {_asked(plan)}, but with that many {_REAL_TEST} has "
         f"{_value(plan, 'finite')}."
     )
 
@@ -142,7 +147,7 @@ def _optimum(plan: Plan) -> str:
         price = f", at a cost of {money(cost * plan.really_needed / plan.n)}" if plan.really_needed else ""
         return (
             f"{aim}: recruit {_instead(plan)} with {_visits(plan.repeats)}{price}. The {_FORMULA} asks for "
-            f"{count(plan.n)}, but with that many {_REAL_TEST} has {_value(plan, 'finite')}{worst}."
+            f"{_asked(plan)}, but with that many {_REAL_TEST} has {_value(plan, 'finite')}{worst}."
         )
     design = f"{_people(plan)} with {_visits(plan.repeats)}"
     return f"{aim}: {design}. {_outcome(plan)}{worst}, at a cost of {money(cost)}.{_promise(plan)}"

@@ -57,7 +57,8 @@ def _detail(result: SimulatedPlan) -> Iterator[Block]:
 def _design(result: SimulatedPlan) -> str:
     clusters = result.study.clusters
     within = f" in {count(clusters.number(result.n), 'cluster')}" if clusters else ""
-    solved = ", as the plan asks" if result.plan.question == "n" else ""
+    by = "the plan" if result.method == "finite" else "the large-sample formula"
+    solved = f", as {by} asks" if result.plan.question == "n" else ""
     return f"{count(result.n, 'participant')}{within}{solved}; {count(result.repeats + 1, 'visit')} each"
 
 

@@ -60,9 +60,10 @@ CHOICES = {
 FITTED = {"": "That one", "matrix": "Unstructured, as in a mixed model for repeated measures"}
 # Whether slopes may rest on differences between people: the question, then yes, then no.
 ACROSS_AGES = (
-    "When today's younger people grow old, will the exposure have done to them what it has done to "
-    "today's older "
-    "people? People born in different years often differ for other reasons.",
+    "When today's younger people grow old, will the exposure have done to them what it has done to today's "
+    "older people? People born in different years often differ for other reasons.",
     "Yes: compare people of different ages too",
     "No, or not sure: use only each person's own change",
 )
+# The hypotheses that those two answers choose.
+BY_AGES = next((name, kind.within_people) for name, kind in HYPOTHESES.items() if kind.within_people)

@@ -59,7 +59,11 @@ def _settled(answers: Answers) -> Study:
 def _subject(answers: Answers) -> None:
     section("The study")
     answers.values["title"] = ask("What is the study called?", TITLE, optional=True)
-    answers.ask("labels.outcome", "What do you measure, and in what unit?")
+    answers.ask(
+        "labels.outcome",
+        "What do you measure, and in what unit? It must be a quantity, such as blood pressure: longplan "
+        "does not plan for yes-or-no outcomes, counts or survival.",
+    )
     answers.ask("labels.time_unit", "In what units do you count time, such as years or months?", "years")
     answers.choose("effect.hypothesis", "How do you expect the exposure to bear on it?")
     if answers.hypothesis.takes_contrast:
@@ -131,7 +135,7 @@ def _ages(answers: Answers) -> bool:
         f"simply time in the study."
     )
     if (spread := answers.ask("entry.sd", question, words=["range"])) == "range":
-        answers.ask("entry.range", "What are the youngest and the oldest age at entry?")
+        answers.ask("entry.range", "What are the youngest and the oldest age at entry? Write 40 to 70.")
     return bool(spread)
 
 

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 from htmltools import Tag, TagChild, tags
 from shiny import Inputs, ui
 
-from longplan.guide.choices import ACROSS_AGES, CHOICES
+from longplan.guide.choices import ACROSS_AGES, BY_AGES, CHOICES
 from longplan.guide.fields import FIELDS, FRESH, Field, is_stated, texts_of, written
 from longplan.web.controls import boxed, element_id, shown_when
 from longplan.web.questions import QUESTIONS
 from longplan.web.wording import SECTIONS, WIDE, Section
-from planner.study.hypotheses import HYPOTHESES
 
 FRESH_TEXTS = texts_of(FRESH)
 
@@ -53,11 +52,10 @@ def field_grid(labels: Mapping[str, str], texts: Mapping[str, str]) -> Tag:
 def _across_ages() -> Tag:
     """The choice between two hypotheses, as a question beside the ages. It mirrors their own menu."""
     question, *answers = ACROSS_AGES
-    names = next((name, kind.within_people) for name, kind in HYPOTHESES.items() if kind.within_people)
-    menu = ui.input_select("across_ages", "Can ages be compared?", dict(zip(names, answers, strict=True)))
+    menu = ui.input_select("across_ages", "Can ages be compared?", dict(zip(BY_AGES, answers, strict=True)))
     box = boxed("across_ages", menu, question, wide=True)
     box.attrs.update(
-        shown_when({"effect.hypothesis": names}), {"data-mirrors": element_id("effect.hypothesis")}
+        shown_when({"effect.hypothesis": BY_AGES}), {"data-mirrors": element_id("effect.hypothesis")}
     )
     return tags.div(box, class_="fields")
 

@@ -167,6 +167,14 @@ class Answer:
         return fewest_for(replace(self.aim, study=within), self.repeats, self.method)
 
     @cached_property
+    def needed_within(self) -> int | None:
+        """`n_within`, or the finite-sample N where the formula's would be `disowned`."""
+        if (n := self.n_within) is None or (within := within_people(self.asked)) is None:
+            return None
+        other = replace(self, asked=within, n=n)
+        return fewest_for(other.aim, self.repeats, "finite") if other.disowned else n
+
+    @cached_property
     def ceiling(self) -> float | None:
         """The limit of `power` as repeats grow, where it is known."""
         return power_ceiling(self.asked, self.n, self.coefficient, self.method) if self.claims_power else None

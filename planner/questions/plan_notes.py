@@ -38,6 +38,7 @@ def plan_notes(plan: Answer) -> Iterator[str]:
     yield from _small_sample(plan)
     yield from on_the_test(plan)
     yield from _overridden(plan)
+    yield from _beyond_the_margin(plan)
     yield from _slope_reliability(plan)
     yield from _over_budget(plan)
     yield from beyond_the_formulas([plan.asked])
@@ -73,7 +74,7 @@ def _between_people(plan: Answer) -> Iterator[str]:
     yield Caution(
         f"{leaning} of the information comes from comparing people who entered at different ages, which is "
         "sound only if there is no cohort effect. From change within people alone, "
-        f"{plan.aim.words} takes {_size(plan.n_within)}. To plan for that, "
+        f"{plan.aim.words} takes {_size(plan.needed_within)}. To plan for that, "
         f"{within_people.remedy(plan.asked)}."
     )
 
@@ -164,6 +165,16 @@ def _overridden(plan: Answer) -> Iterator[str]:
         yield f"The last visit is later than {design.stated('max_follow_up')}, which bounds only a search."
 
 
+def _beyond_the_margin(plan: Answer) -> Iterator[str]:
+    margin, effect = plan.asked.effect.margin, plan.coefficient
+    if plan.question != "effect" and (effect - margin) * margin > 0:
+        yield (
+            f"The effect of {effect:g} lies beyond the margin, so the plan is to show a difference greater "
+            f"in size than {abs(margin):g}. For non-inferiority, give the margin the sign of a harm, and "
+            "expect less harm than that."
+        )
+
+
 def _slope_reliability(plan: Answer) -> Iterator[str]:
     stated, at = plan.asked.covariance.stated_slope_reliability or (0.0, plan.repeats)
     if stated and at != plan.repeats and (here := plan.slope_reliability) is not None:
@@ -176,4 +187,4 @@ def _slope_reliability(plan: Answer) -> Iterator[str]:
 def _over_budget(plan: Answer) -> Iterator[str]:
     budget, cost = plan.asked.cost and plan.asked.cost.budget, plan.cost
     if plan.question != "optimize" and budget and cost and cost > budget * (1 + 1e-9):
-        yield f"This design costs {cost:,.0f}, which is more than the budget of {budget:,.0f}."
+        yield Caution(f"This design costs {cost:,.0f}, which is more than the budget of {budget:,.0f}.")

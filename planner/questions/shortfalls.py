@@ -48,15 +48,19 @@ def _too_few_clusters(aim: Aim, r: int, best: float) -> UnreachableError:
     count = study.clusters.number(0) if study.clusters else 0
     ceiling = cluster_ceiling(aim, r, method) or best
 
-    def enough(count: int) -> bool:
-        more = replace(aim, study=study.replace({"clusters.count": count, "design.n": None}))
-        return aim.met_by(cluster_ceiling(more, r, method) or best)
+    def fewest(method: str) -> int | None:
+        def enough(count: int) -> bool:
+            more = replace(aim, study=study.replace({"clusters.count": count, "design.n": None}))
+            return aim.met_by(cluster_ceiling(more, r, method) or best)
 
-    guess = int(min(count * variance_in_endless_clusters(study) * aim.precision, MAX_PARTICIPANTS))
-    needed = first_passing(enough, guess, count + 1, MAX_PARTICIPANTS // 2)
-    remedy = (
-        f"It takes at least {needed:,} clusters, and more if they are small" if needed else "It takes more"
-    )
+        guess = int(min(count * variance_in_endless_clusters(study) * aim.precision, MAX_PARTICIPANTS))
+        return first_passing(enough, guess, count + 1, MAX_PARTICIPANTS // 2)
+
+    needed = fewest(method)
+    really = needed and (fewest("finite") if method in SET_ASIDE else needed)
+    remedy = "It takes more"
+    if really:
+        remedy = f"It takes at least {really:,} clusters, even if they are huge, and more of a usual size"
     return aim.unreachable(
         f"No size of cluster gives {count:,} clusters {aim.words}: as they grow, {aim.measure} levels off at "
         f"{aim.shown(ceiling)}, since the clusters themselves differ. {remedy}. Give clusters.size in place "

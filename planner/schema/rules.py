@@ -38,7 +38,10 @@ def _number_from_text(text: str, percent: bool) -> float:
     try:
         return float(text[:-1]) / 100 if percent and text.endswith("%") else float(text)
     except ValueError:
-        raise Refused from None
+        pass
+    if re.fullmatch(r"\d+\s*/\s*\d+", text):
+        raise Refused("Write a fraction as a decimal, such as 0.333.")
+    raise Refused("Give the number alone, with no words or unit." * bool(re.match(r"[+-]?\.?\d.* \w", text)))
 
 
 @dataclass(frozen=True)
@@ -140,11 +143,13 @@ class ListOf(Rule):
     item: Rule
     longest: int
     single: bool = False
+    shortest: int = 1
     placeholder = ()
 
     @property
     def allowed(self) -> str:
-        listed = f"a list of 1 to {self.longest:,} items, each {self.item.allowed}"
+        lengths = f"{self.shortest} to " * (self.shortest < self.longest) + f"{self.longest:,}"
+        listed = f"a list of {lengths} items, each {self.item.allowed}"
         return f"{self.item.allowed}, or {listed}" if self.single else listed
 
     def clean(self, value: object) -> tuple[Any, ...]:
@@ -154,7 +159,7 @@ class ListOf(Rule):
             if not self.single:
                 raise Refused
             value = [value]
-        if not 1 <= len(value) <= self.longest:
+        if not self.shortest <= len(value) <= self.longest:
             raise Refused
         return tuple(self.item.clean(item) for item in value)
 

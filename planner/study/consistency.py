@@ -79,6 +79,13 @@ def remarks(parts: Parts) -> Iterator[str]:
             f"{design.stated('n')} is no whole number of clusters of {clusters.size:g}, and is taken as "
             f"{count:,} clusters of {design.n / count:.3g} people on average."
         )
+    if clusters and clusters.exposed_whole and effect.diverging and not clusters.slope_variance:
+        yield (
+            "clusters.slope_variance is 0, so all clusters are taken to change alike, and they cost a test "
+            "of slopes almost nothing. Try a plausible value: even a little can cost much power."
+        )
+    if not entry.staggered and entry.mean != 0:
+        yield "entry.mean does not make age the time scale. For that, give entry.sd too, or entry.range."
     if not entry.staggered and entry.correlation != 0:
         yield "entry.correlation has no effect, since entry.sd is 0 and everyone enters together."
     if not entry.staggered and entry.distribution != "normal":

@@ -20,7 +20,9 @@ class Dropout(Table):
     table = "dropout"
     fraction: float | None = key(SHARE, "share who have left by the stated time", default=None)
     exposed_fraction: float | None = key(SHARE, "that share among the exposed, if it differs", default=None)
-    by: float | None = key(POSITIVE, "the time by which they have left", default=None)
+    by: float | None = key(
+        POSITIVE, "the time by which they have left: 1 for a yearly share, if time is in years", default=None
+    )
     shape: float = key(
         Number(least=0.05, most=20), "1 for a steady rate; less for early dropout, more for late", default=1.0
     )

@@ -30,7 +30,9 @@ class Entry(Table):
     distribution: str = key(DISTRIBUTIONS, "form of the ages in each group", default="normal")
     shape: float | tuple[float, ...] | None = shape_key()
     range: Sequence[float] | None = key(
-        ListOf(Number(), 2), "the youngest and the oldest age, for ages spread evenly", default=None
+        ListOf(Number(), 2, shortest=2),
+        "the youngest and the oldest age, for ages spread evenly",
+        default=None,
     )
 
     def implied(self) -> dict[str, tuple[str, Any]]:

@@ -19,7 +19,9 @@ class Exposure(Table):
 
     kind: str = key(Choice(tuple(KINDS)), "yes or no, several groups, or an amount", default="binary")
     shares: Sequence[float] | None = key(
-        ListOf(PROBABILITY, MAX_GROUPS), "share of people in each group, the reference first", default=None
+        ListOf(PROBABILITY, MAX_GROUPS, shortest=2),
+        "share of people in each group, the reference first",
+        default=None,
     )
     names: Sequence[str] | None = key(ListOf(Text(100), MAX_GROUPS), "the groups' names", default=None)
     scores: Sequence[float] | None = key(

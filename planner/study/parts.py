@@ -47,6 +47,13 @@ _HOMES = {
     for name in kind.declared()
 } | {"title": "The title belongs at the top of the file, above the first table."}
 
+# Keys that exist elsewhere, but with which people mean something else in these tables.
+_MISTAKEN = {
+    "covariance": {
+        "sd": "Give the outcome's variance, its standard deviation squared. For ages, use entry.sd."
+    },
+    "covariates": {"names": "Only their number matters: give covariates.count."},
+}
 _KNOWN = {name: set(kind.declared()) for name, kind in TABLES.items()} | {
     Covariance.table: {"structure", *(name for kind in STRUCTURES.values() for name in kind.declared())}
 }
@@ -104,8 +111,7 @@ def _draft_covariance(values: Mapping[str, Any]) -> tuple[Covariance | None, lis
         return None, list(error.problems)
     own = f'The structure "{kind.structure}" takes {", ".join(kind.declared())}.'
     of_others = {name: own for other in STRUCTURES.values() for name in other.declared()}
-    squared = {"sd": "Give the outcome's variance, its standard deviation squared. For ages, use entry.sd."}
-    covariance, found = kind.draft(given, _HOMES | of_others | squared)
+    covariance, found = kind.draft(given, _HOMES | of_others | _MISTAKEN["covariance"])
     return covariance, problems + found
 
 
@@ -171,7 +177,7 @@ def draft_parts(values: Mapping[str, Any], kept: Mapping[str, Any]) -> tuple[str
         elif kind in OPTIONAL and not table:
             parts[name], found = None, []
         else:
-            parts[name], found = kind.draft(table, _HOMES)
+            parts[name], found = kind.draft(table, _HOMES | _MISTAKEN.get(name, {}))
         problems += found
     written = folded(given.get("design") or {})[0].get("prevalence") is not None
     problems += stray_prevalence(parts["design"], parts["exposure"], written=written)

@@ -35,9 +35,7 @@ def _exposure(study: Study) -> str:
         for place, (group, share) in enumerate(zip(names, kind.group_shares, strict=True))
     )
     by = "" if name == "exposure" or name in names[-1] else f" by {name}"
-    return (
-        f"Participants will be classed{by}{', in whole clusters,' * whole} as {', '.join(first)} or {last}."
-    )
+    return f"The groups{by}{', in whole clusters,' * whole} are {', '.join(first)} and {last}."
 
 
 def _analysis(study: Study) -> str:
@@ -67,7 +65,7 @@ def _assumed(study: Study) -> str:
     spread, covariates = Spread.of(study), study.covariates
     adjusted = bool(covariates and covariates.count)
     sd = (
-        f"{'residual ' * adjusted}{'within-cluster ' * bool(study.clusters)}standard deviation of "
+        f"{'covariate-adjusted ' * adjusted}{'within-cluster ' * bool(study.clusters)}standard deviation of "
         f"{rounded(float(f'{spread.sd[0]:.2g}'))}"
     )
     items = [f"a {sd}" + " at baseline" * bool(np.ptp(spread.sd) > 0.05 * spread.sd[0])]
@@ -76,6 +74,11 @@ def _assumed(study: Study) -> str:
         items.append(f"{'correlations' if ' ' in between else 'a correlation'} of {between} between visits")
     if study.clusters:
         items.append(f"an intracluster correlation of {rounded(terms.cluster_correlation(study))}")
+        if study.hypothesis.diverging:
+            slopes = study.cluster_variances[1]
+            items.append(
+                f"{f'a variance of {rounded(slopes)}' if slopes else 'no variance'} in clusters' slopes"
+            )
     if study.entry.range:
         items.append(f"entry at ages {terms.span(study.entry.range, rounded)}")
     elif study.entry.staggered:

@@ -99,8 +99,11 @@ def simulation(findings: Findings) -> Iterator[str]:
         return
     if departures := list(assumptions.departures(result.study)):
         cohorts += f", which included {in_words(departures)}"
+    target, found = result.study.analysis.power, result.best_power.estimate
+    short = result.interval_width is None and round(found, 2) < target
+    near = f"; that is close to {_target(result.plan)}" * short
     so = {
-        "sound": ", so the design is sound" + " in that respect" * any(caveats(findings)),
+        "sound": f"{near}, so the design is sound" + " if its assumptions hold" * any(caveats(findings)),
         "undecided": ", which does not settle whether the design is sound",
     }
     yield f"{cohorts}, {_found(result)}{so.get(result.conclusion, '')}."
@@ -159,8 +162,8 @@ def caveats(findings: Findings) -> Iterator[str]:
         few = count(plan.clusters, "cluster") if plan.clusters else count(plan.n, "person", "people")
         yield f"Caution: the result rests on only {few}."
     if _leans_on_ages(plan):
-        within = f"; change within people alone would need {count(plan.n_within, 'participant')}"
+        within = f"; change within people alone would need {count(plan.needed_within, 'participant')}"
         yield (
             f"Caution: {percent(plan.between_share, 0)} of the information comes from comparing people of "
-            f"different ages, which assumes no cohort effect{within if plan.n_within else ''}."
+            f"different ages, which assumes no cohort effect{within if plan.needed_within else ''}."
         )

@@ -6,7 +6,7 @@ Those that take ``show`` write their numbers with it, so that one phrase serves 
 import math
 from collections.abc import Callable, Sequence
 
-from longplan.documents.plan_facts import cluster_text, interval_name, per_time
+from longplan.documents.plan_facts import cluster_text, interval_name, per_time, ruled_out
 from longplan.wording.names import name_of_test
 from longplan.wording.numbers import count, in_words, number, percent, true_minus
 from longplan.wording.units import duration, one_time_unit, outcome_name, the_group, time_units
@@ -150,12 +150,10 @@ def effect(study: Study, show: Show, *, either_way: bool = False) -> str:
 
 def _margin(study: Study, show: Show) -> str:
     margin, coefficient = study.effect.margin, study.required_coefficient()
-    beyond = " or less" if coefficient > margin else " or more"
     name = "the non-inferiority margin" if (coefficient - margin) * margin < 0 else "the margin"
     return (
-        f"rule out a difference of {show(margin)}{per_time(study)}{beyond} ({name}) "
-        f"{estimand(study)}, if the "
-        f"true difference is {show(coefficient)}"
+        f"rule out a difference of {ruled_out(study, coefficient, show)} ({name}) {estimand(study)}, "
+        f"if the true difference is {show(coefficient)}"
     )
 
 
@@ -185,11 +183,14 @@ def model(study: Study) -> str:
         quadratic = study.entry.staggered and study.fitted_family.effects == 2
         plain = "a linear regression" + " with a variance that is quadratic in age" * quadratic
         return "a linear mixed model with random intercepts for clusters" if clustered else plain
+    means = "a mean for each visit and " * study.hypothesis.takes_contrast
     if effects is None:
         repeated = study.hypothesis.takes_contrast and study.fitted_family.unstructured
-        kind = "a mixed model for repeated measures (MMRM)" if repeated else "a linear model"
-        return f"{kind} with {study.fitted_family.description} covariance"
-    text = f"a linear mixed model with random {effects}"
+        kind = (
+            "a mixed model for repeated measures (MMRM) with " if repeated else f"a linear model with {means}"
+        )
+        return f"{kind}{study.fitted_family.description} covariance"
+    text = f"a linear mixed model with {means}random {effects}"
     if not clustered:
         return text + " that ignores the clusters" * (study.clusters is not None)
     theirs = _RANDOM_EFFECTS[2 if study.cluster_variances[1] else 1]

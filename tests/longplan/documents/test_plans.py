@@ -1,5 +1,6 @@
 """A plan's headline and warnings, on studies whose plain answer misleads."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -145,3 +146,74 @@ def test_a_plan_for_a_width_speaks_of_no_power():
         assert plan.power is None
         assert "power" not in text(plan).lower()
     assert "Power" not in text(lp.sweep(study, {"analysis.width": [0.2, 0.4]}, progress=False))
+
+
+@pytest.mark.parametrize(("effect", "side", "beyond"), [(0, "less", False), (-5, "more", True)])
+def test_the_headline_says_which_side_of_the_margin_is_ruled_out(effect, side, beyond):
+    plan = lp.sample_size(lp.load("example:non-inferiority", {"effect.coefficient": effect}))
+    assert f"to rule out a difference of -3 or {side}," in headline(plan)
+    assert any("beyond the margin" in note for note in plan.notes) == beyond
+
+
+def test_the_n_within_people_that_is_advised_has_the_power():
+    study = case("age-as-time", {"effect.coefficient": -0.4})
+    plan = lp.sample_size(study)
+    within = study.replace({"effect.hypothesis": "ldd-within"})
+    assert finite_power(within, {"design.n": plan.n_within}) < 0.79
+    advised = int(re.search(r"takes N = (\d+)", plan.warnings[0])[1])
+    assert (
+        finite_power(within, {"design.n": advised}) >= 0.8 > finite_power(within, {"design.n": advised - 1})
+    )
+
+
+def test_the_clusters_that_are_advised_can_have_the_power():
+    study = lp.load("example:schools", {"clusters.size": None, "clusters.count": 12})
+    with pytest.raises(lp.UnreachableError) as caught:
+        lp.sample_size(study.replace({"analysis.method": "wald"}))
+    advised = int(re.search(r"at least (\d+) clusters", str(caught.value))[1])
+    assert advised > caught.value.details["clusters_needed"]
+    assert lp.sample_size(study.replace({"clusters.count": advised})).power >= 0.8
+
+
+def test_a_design_over_its_budget_is_a_warning():
+    (warning,) = lp.sample_size(lung().replace(COSTS | {"cost.budget": 1000})).warnings
+    assert "more than the budget of 1,000" in warning
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"clusters.slope_variance": 0}, "change alike"),
+        ({"entry.mean": 9}, "does not make age the time scale"),
+    ],
+)
+def test_an_input_that_does_less_than_it_seems_to_has_a_note(changes, words):
+    study = lp.load("example:schools")
+    assert words not in text(lp.sample_size(study))
+    assert words in text(lp.sample_size(study.replace(changes)))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"dropout.fraction": "10% a year"}, "number alone"),
+        ({"design.prevalence": "1/3"}, "as a decimal"),
+        ({"entry.range": [40]}, "a list of 2 items"),
+        ({"covariates.names": ["sex"]}, "Only their number"),
+    ],
+)
+def test_a_newcomers_slip_gets_its_own_remedy(changes, words):
+    with pytest.raises(lp.InputError, match=words):
+        lp.load("example:cognitive-decline", changes)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "command"),
+    [
+        ("fixed-budget", {"design.repeats": None}, "optimize"),
+        ("existing-cohort", {"effect.coefficient": None}, "effect"),
+    ],
+)
+def test_simulate_names_the_command_that_finds_what_is_missing(name, changes, command):
+    with pytest.raises(lp.InputError, match=f'"longplan {command}" can find it'):
+        lp.simulate(lp.load(f"example:{name}", changes))

@@ -205,7 +205,7 @@ def test_an_uploaded_study_and_its_report_keep_markup_as_text(page, tmp_path):
     page.click("#write_report")
     web = downloaded(page, "Download the report (web page)", tmp_path).read_text(encoding="utf-8")
     word = docx.Document(downloaded(page, "Download the report (Word)", tmp_path))
-    simulated = lp.simulate(study, cross_check=0).power.estimate
+    simulated = lp.simulate(study, cross_check=0).smoothed_power.estimate
     assert "<b>{{" not in web
     for text in (html.unescape(web), "\n".join(part.text for part in word.paragraphs)):
         assert MARKUP in text

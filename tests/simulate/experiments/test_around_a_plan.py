@@ -52,5 +52,6 @@ def test_sample_paths_show_both_groups_around_their_own_means():
     lines = [(3.5086, slope), (3.5086 * (1 - 0.0786), 1.1 * slope)]
     for group, (level, rate) in zip(sample_paths(study, 1), lines, strict=True):
         assert len(group.people) == 12
-        for ages, outcomes in [*group.people, (group.mean_times, group.mean_outcomes)]:
+        people = [(person.times, person.outcomes) for person in group.people]
+        for ages, outcomes in [*people, (group.mean_times, group.mean_outcomes)]:
             assert outcomes == pytest.approx(level + rate * (ages - 40), abs=1e-4)
