@@ -165,9 +165,8 @@ def _answer(found: PilotFindings) -> Iterator[Block]:
         f" in {count(clusters.number(proposal.n))} clusters" if clusters else ""
     )
     yield Callout(
-        f"With the pilot's design and the {proposal.structure.upper()} fit, {people} give {target} "
-        f"power to detect "
-        f"{effect_words(proposal)}."
+        f"With the pilot's design and the {proposal.structure.upper()} fit, {people} give {target} power to "
+        f"detect {effect_words(proposal)}."
     )
     if (note := effect_note(proposal)) not in found.warnings:
         yield Callout(note, warning=True) if proposal.source == "pilot" else Paragraph(note)
@@ -175,9 +174,8 @@ def _answer(found: PilotFindings) -> Iterator[Block]:
         return
     choice = ", and so is the choice of structure" * (len(proposal.rivals) > 1)
     yield Paragraph(
-        f"The variances are uncertain{choice}. From {count(spread.samples - spread.failed, 'pilot')} "
-        f"like this one, "
-        f"drawn from the fits (seed {spread.seed}):"
+        f"The variances are uncertain{choice}. From {count(spread.samples - spread.failed, 'pilot')} like "
+        f"this one, drawn from the fits (seed {spread.seed}):"
     )
     interval = f"95% interval {percent(spread.power_low)} to {percent(spread.power_high)}"
     yield Facts(

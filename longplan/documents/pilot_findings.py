@@ -72,9 +72,8 @@ def _slopes_warning(slopes: Slopes, shown: Slopes, proposal: Proposal) -> str:
         )
     elif slopes.effects_differ:
         found = (
-            "The exposure's effect on slopes within people differs from its effect between people "
-            "of different "
-            f"ages ({p_value(slopes.exposure_p_value)})."
+            "The exposure's effect on slopes within people differs from its effect between people of "
+            f"different ages ({p_value(slopes.exposure_p_value)})."
         )
     else:
         found = (
@@ -86,9 +85,8 @@ def _slopes_warning(slopes: Slopes, shown: Slopes, proposal: Proposal) -> str:
             f"{found} So the fits keep entry age apart, and the plan rests on change within people alone."
         )
     return Caution(
-        f"{found} The hypothesis that you chose fits one line in age, so its N may be far too small. "
-        f"To plan within "
-        "people, leave out --hypothesis."
+        f"{found} The hypothesis that you chose fits one line in age, so its N may be far too small. To plan "
+        "within people, leave out --hypothesis."
     )
 
 
@@ -105,15 +103,14 @@ def _implausible(data: PilotData, estimates: Estimates, proposal: Proposal) -> I
         )
     elif is_age and (unit or not named_age) and oldest * years > OLDEST:
         yield (
-            f"Time was taken as age, which would reach {number(oldest)} {unit or 'years'}. Check its "
-            f"unit (--time-unit); "
-            "or if it is not age, give --entry first-visit."
+            f"Time was taken as age, which would reach {number(oldest)} {unit or 'years'}. Check its unit "
+            "(--time-unit); or if it is not age, give --entry first-visit."
         )
     elif timeline.guessed_age and not named_age and name.lower() != "time" and not name.isdigit():
         yield (
-            "Time was taken as age, since people start at different times, but its name does not "
-            "say so. Confirm "
-            "with --entry staggered; or give --entry first-visit, to count from each person's first visit."
+            "Time was taken as age, since people start at different times, but its name does not say so. "
+            "Confirm with --entry staggered; or give --entry first-visit, to count from each person's first "
+            "visit."
         )
     if (
         abs(proposal.coefficient) > FAR_BEYOND * (abs(fit.effects[-1]) + 1.96 * fit.effects_se[-1])
@@ -193,15 +190,13 @@ def _design_notes(estimates: Estimates, proposal: Proposal) -> Iterator[str]:
     if (retention := dropout_by_group(data, schedule)) is not None:
         stay = in_words([percent(share, 0) for share in retention[:, -1]])
         yield (
-            f"Dropout differs by group: {stay} of the reference group and of the rest stayed to the "
-            f"end. The study "
-            "has each. If people leave because of their outcome, no N removes the bias."
+            f"Dropout differs by group: {stay} of the reference group and of the rest stayed to the end. The "
+            "study has each. If people leave because of their outcome, no N removes the bias."
         )
     if data.cluster is not None and data.cluster[-1] + 1 < FEW_CLUSTERS:
         yield Caution(
-            f"The variances between clusters rest on {data.cluster[-1] + 1} clusters alone. "
-            f"Compare them with "
-            "published values."
+            f"The variances between clusters rest on {data.cluster[-1] + 1} clusters alone. Compare them "
+            "with published values."
         )
     yield from missed_visits_note(schedule)
 

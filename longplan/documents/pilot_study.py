@@ -29,8 +29,7 @@ def sourced_study(found: PilotFindings) -> Study:
     else:
         source += (
             f". For the pilot's design and effect of {number(proposal.coefficient)}, it put N at "
-            f"{count(proposal.n)} "
-            f"(95% interval {count(spread.n_low)} to {count(spread.n_high)})"
+            f"{count(proposal.n)} (95% interval {count(spread.n_low)} to {count(spread.n_high)})"
         )
     # The study repeats its plan's own warnings for as long as they hold.
     caveats = [_caveat(warning) for warning in found.warnings if warning not in proposal.plan.warnings]

@@ -139,7 +139,7 @@ def _optimum(plan: Plan) -> str:
         )
     else:
         aim = (
-            f"The least cost for "
+            "The least cost for "
             f"{'the target power' if plan.scenarios and not plan.for_width else _target(plan)}"
         )
     worst = " in the worst scenario" if plan.scenarios else ""

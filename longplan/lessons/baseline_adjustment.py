@@ -121,9 +121,8 @@ def build(lab: Lab) -> Lesson:
             f"baseline, where ρ = {COVARIANCE.correlation} is the correlation between visits: "
             f"{fixed(ancova_bias(COVARIANCE, gap))} litres here.",
             "On the right, with no gap at baseline, as in a randomised trial, all three tests are valid. At "
-            f"this study's gap, ANCOVA is calculated to reject "
-            f"about {percent(_size(EXAMPLE_DEFICIT, n), 0)} of the time. It "
-            f"is a bias, so twice the people make it worse: about "
+            f"this study's gap, ANCOVA is calculated to reject about {percent(_size(EXAMPLE_DEFICIT, n), 0)} "
+            "of the time. It is a bias, so twice the people make it worse: about "
             f"{percent(_size(EXAMPLE_DEFICIT, 2 * n), 0)}.",
             "Adjusting each person's slope for their baseline has the same flaw. The unadjusted comparison "
             "of slopes is not affected by the gap at all.",

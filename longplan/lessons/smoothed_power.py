@@ -78,29 +78,24 @@ def build(lab: Lab) -> Lesson:
     return Lesson(
         setting=[
             "Counting gives each virtual cohort one vote: 1 if its test rejects, and 0 if not. Three things "
-            "decide that vote: who was recruited, how well the variances were estimated, and the "
-            "noise in the "
-            "estimate of the effect. The last does most to scatter the votes, and it is the one "
-            "that needs no "
-            "simulating.",
-            "A simulation knows the true variances, so it can compute the ideal estimate that "
-            "uses them. With "
-            "normal errors, that estimate is exactly normal, with a known spread. It is also independent of "
-            "the residuals, and they alone decide the standard error and how far the real estimate lies from "
-            "the ideal one. So hold a cohort's people and residuals still, let the ideal estimate range over "
-            "its bell, and take the area in which the test rejects. That is the cohort's chance. Smoothed "
-            "power is the mean of those chances.",
+            "decide that vote: who was recruited, how well the variances were estimated, and the noise in "
+            "the estimate of the effect. The last does most to scatter the votes, and it is the one that "
+            "needs no simulating.",
+            "A simulation knows the true variances, so it can compute the ideal estimate that uses them. "
+            "With normal errors, that estimate is exactly normal, with a known spread. It is also "
+            "independent of the residuals, and they alone decide the standard error and how far the real "
+            "estimate lies from the ideal one. So hold a cohort's people and residuals still, let the ideal "
+            "estimate range over its bell, and take the area in which the test rejects. That is the cohort's "
+            "chance. Smoothed power is the mean of those chances.",
         ],
         figure=_figure(runs[0], [runs[1], *runs[len(SIZES) :]], truths[1]),
         caption="Left: cohorts sorted by their chance, and the share of each lot whose test really rejected. "
         "Right: the same cohorts, counted and smoothed, as their number grows.",
         to_see=[
-            "On the left the points follow the diagonal: of the cohorts that are given a chance "
-            "of 60%, about "
-            "60% reject. So chances and votes have the same mean, and smoothing approximates nothing.",
-            f"On the right both methods close in on {percent(truths[1])}, and the smoothed runs "
-            f"get there far "
-            "sooner. Votes are all 0 or 1, while the chances lie close together.",
+            "On the left the points follow the diagonal: of the cohorts that are given a chance of 60%, "
+            "about 60% reject. So chances and votes have the same mean, and smoothing approximates nothing.",
+            f"On the right both methods close in on {percent(truths[1])}, and the smoothed runs get there "
+            "far sooner. Votes are all 0 or 1, while the chances lie close together.",
             "In the table the gain grows with N. Large cohorts are much alike, and estimate their variances "
             "well, so that almost all of a count's scatter is the noise that smoothing removes.",
         ],

@@ -88,11 +88,10 @@ class Lessons(Result):
                 f"Each simulation draws and analyses {self.replicates:,} virtual cohorts. A simulated value "
                 "is followed by ± its Monte Carlo standard error, in percentage points, and is drawn with "
                 "its 95% interval. Power and type I error are smoothed where that is valid, as the lesson "
-                "smoothed-power explains, and counted elsewhere. Every other value is calculated. "
-                "Wald power is that of the usual large-sample formula. Finite-sample power "
-                "is calculated for the test that is really run, as a mean over the cohorts that could be "
-                "recruited. Differences are taken before rounding. With longplan "
-                f"{__version__}, this gives the same numbers again:"
+                "smoothed-power explains, and counted elsewhere. Every other value is calculated. Wald power "
+                "is that of the usual large-sample formula. Finite-sample power is calculated for the test "
+                "that is really run, as a mean over the cohorts that could be recruited. Differences are "
+                f"taken before rounding. With longplan {__version__}, this gives the same numbers again:"
             ),
             Code(f"longplan teach {name} --replicates {self.replicates} --seed {self.seed} -o lessons.html"),
         ]

@@ -51,10 +51,8 @@ def on_the_test(plan: Answer) -> Iterator[str]:
     if is_a_handful(plan):
         yield Caution(
             f"This design rests on only {plan.n:,} people, seen {plan.repeats + 1:,} times each. "
-            f"Large-sample "
-            "formulas can be far too hopeful there, and every prediction assumes that the "
-            "exposure acts alike "
-            "in everyone. Simulate it, and prefer more people with fewer visits."
+            "Large-sample formulas can be far too hopeful there, and every prediction assumes that the "
+            "exposure acts alike in everyone. Simulate it, and prefer more people with fewer visits."
         )
     yield from doubts(plan.asked, plan.n, plan.repeats, plan.coefficient)
 
@@ -73,9 +71,8 @@ def _between_people(plan: Answer) -> Iterator[str]:
     leaning = "Over 99%" if share > 0.99 else f"{share:.0%}"
     yield Caution(
         f"{leaning} of the information comes from comparing people who entered at different ages, which is "
-        "sound only if there is no cohort effect. From change within people alone, "
-        f"{plan.aim.words} takes {_size(plan.needed_within)}. To plan for that, "
-        f"{within_people.remedy(plan.asked)}."
+        f"sound only if there is no cohort effect. From change within people alone, {plan.aim.words} takes "
+        f"{_size(plan.needed_within)}. To plan for that, {within_people.remedy(plan.asked)}."
     )
 
 

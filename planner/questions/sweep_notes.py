@@ -34,13 +34,10 @@ def _between_people(plans: Sequence[Plan]) -> Iterator[str]:
     if leaning := [plan for plan in plans if (plan.between_share or 0) > within_people.NOTABLE_SHARE]:
         most = max(plan.between_share or 0 for plan in leaning)
         yield Caution(
-            f"In {len(leaning):,} of these rows, over {within_people.NOTABLE_SHARE:.0%} of the "
-            f"information (up to "
-            f"{min(most, 0.99):.0%}) comes from comparing people who entered at different ages, "
-            f"which is sound only if "
-            "there is no cohort effect. The table gives that share, and the N that change within "
-            "people alone "
-            f"needs. To plan for that, {within_people.remedy(leaning[0].asked)}."
+            f"In {len(leaning):,} of these rows, over {within_people.NOTABLE_SHARE:.0%} of the information "
+            f"(up to {min(most, 0.99):.0%}) comes from comparing people who entered at different ages, which "
+            "is sound only if there is no cohort effect. The table gives that share, and the N that change "
+            f"within people alone needs. To plan for that, {within_people.remedy(leaning[0].asked)}."
         )
 
 

@@ -59,9 +59,8 @@ def _of_the_exposure(parts: Parts, kind: ExposureKind) -> Iterator[Problem]:
     if kind.changing and parts.entry.staggered:
         yield exposure.problem(
             "correlation",
-            f"makes the exposure change, which does not go with staggered entry "
-            f"({_entry(parts)}). Count time "
-            "from entry, with no [entry], and adjust for age as one of the [covariates].",
+            f"makes the exposure change, which does not go with staggered entry ({_entry(parts)}). Count "
+            "time from entry, with no [entry], and adjust for age as one of the [covariates].",
         )
     if not kind.grouped:
         cause = f"and with {exposure.stated('correlation' if kind.changing else 'kind')} there are none"

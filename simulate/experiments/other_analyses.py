@@ -66,9 +66,8 @@ class Comparison:
             )
         elif _differ_at_baseline(study):
             notes.append(
-                "People differ at baseline by exposure. ANCOVA, SLANC and SLAIN assume that they do "
-                "not, so they can "
-                "report a difference in slopes where there is none."
+                "People differ at baseline by exposure. ANCOVA, SLANC and SLAIN assume that they do not, so "
+                "they can report a difference in slopes where there is none."
             )
         else:
             notes.append(

@@ -62,9 +62,8 @@ def _smoothing(run: Run, measures: Measures) -> Iterator[str]:
         yield f"Power is only counted, and not smoothed, since {reason}."
     elif measures.contradicted:
         yield Caution(
-            f"The counted and the smoothed figures differ by more than {CONTRADICTING_ERRORS} "
-            f"standard errors, "
-            "so the counts decide. If that happens with another seed too, longplan is at fault: "
+            f"The counted and the smoothed figures differ by more than {CONTRADICTING_ERRORS} standard "
+            "errors, so the counts decide. If that happens with another seed too, longplan is at fault: "
             "please report it."
         )
 
@@ -87,10 +86,9 @@ def _far_tail(plan: Plan) -> Iterator[str]:
     far_tail = special.ndtr(-special.ndtri(plan.predicted.wald) - 2 * critical_z(analysis))
     if analysis.sides == 2 and far_tail > NOTABLE_FAR_TAIL:
         yield (
-            "The effect is small beside its standard error. The Wald and Lachin formulas count one "
-            "tail and the "
-            "simulation counts two: rejections in the wrong direction add about "
-            f"{100 * far_tail:.1f} points to simulated power."
+            "The effect is small beside its standard error. The Wald and Lachin formulas count one tail and "
+            f"the simulation counts two: rejections in the wrong direction add about {100 * far_tail:.1f} "
+            "points to simulated power."
         )
 
 

@@ -91,10 +91,9 @@ def _clusters(data: Observations, cluster: np.ndarray) -> dict[str, Any]:
     sizes, exposure = np.bincount(cluster), data.exposure[data.first_row]
     if len(sizes) < FEWEST_CLUSTERS or sizes.max() < 2:
         raise InputError(
-            f"The {data.people:,} people are in {len(sizes):,} clusters. A variance between clusters "
-            f"needs at least "
-            f"{FEWEST_CLUSTERS}, and some with several people. For a few sites, use --covariates in "
-            f"place of --cluster.",
+            f"The {data.people:,} people are in {len(sizes):,} clusters. A variance between clusters needs "
+            f"at least {FEWEST_CLUSTERS}, and some with several people. For a few sites, use --covariates in "
+            "place of --cluster.",
             "cluster",
         )
     whole = (exposure == exposure[np.cumsum(sizes) - sizes][cluster]).all()

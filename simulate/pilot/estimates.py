@@ -58,9 +58,8 @@ class Estimates:
         if hypothesis.takes_contrast:
             if ((np.diff(schedule.visit) == 0) & (np.diff(self.data.person) == 0)).any():
                 raise InputError(
-                    "A mean for each visit needs a schedule, and some people have two measurements "
-                    "near one visit. "
-                    "Give --time a column of the visits' planned times.",
+                    "A mean for each visit needs a schedule, and some people have two measurements near one "
+                    "visit. Give --time a column of the visits' planned times.",
                     "hypothesis",
                 )
             timeline = replace(timeline, elapsed=schedule.times[schedule.visit])
@@ -108,18 +107,16 @@ def estimate(data: Observations, *, entry: str = "auto", method: str = "reml") -
     timeline = read_timeline(data, entry)
     if data.measured.changing and timeline.staggered:
         raise InputError(
-            "An exposure that changes needs common entry, and here time is age. Give --entry "
-            "first-visit and no "
-            "--entry-age, and adjust for the age at entry with --covariates.",
+            "An exposure that changes needs common entry, and here time is age. Give --entry first-visit and "
+            "no --entry-age, and adjust for the age at entry with --covariates.",
             "entry",
         )
     schedule = read_schedule(data, timeline.elapsed)
     tables = design_tables(data, timeline, schedule)
     if data.cluster is not None and (data.measured.changing or "shares" in tables["exposure"]):
         raise InputError(
-            "--cluster needs an exposure that is fixed, and binary or continuous. For several "
-            "groups, list those that "
-            "count as exposed in --exposed; or adjust for a few sites with --covariates.",
+            "--cluster needs an exposure that is fixed, and binary or continuous. For several groups, list "
+            "those that count as exposed in --exposed; or adjust for a few sites with --covariates.",
             "cluster",
         )
     kind = Exposure(**tables["exposure"]).of_kind(tables["design"].get("prevalence", 0.5))

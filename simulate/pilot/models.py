@@ -66,17 +66,15 @@ def variables_of(data: Observations, kind: ExposureKind) -> tuple[tuple[Variable
     values = np.vstack([exposure, *map(centred, data.covariates.values())])
     if len(data.covariates) > MAX_COVARIATES or data.people <= len(values) + 2:
         raise InputError(
-            f"The exposure and the covariates make {len(values)} columns, too many for "
-            f"{data.people:,} people or "
-            f"for the limit of {MAX_COVARIATES}. Adjust for fewer, or merge some categories.",
+            f"The exposure and the covariates make {len(values)} columns, too many for {data.people:,} "
+            f"people or for the limit of {MAX_COVARIATES}. Adjust for fewer, or merge some categories.",
             "covariates",
         )
     for place, name in enumerate(data.covariates, len(exposure)):
         if explained(values[place, data.independent], values[:place, data.independent]) > 1 - REDUNDANT:
             raise InputError(
-                f"The covariate {name} is constant, or follows from the exposure and the "
-                f"covariates before it. "
-                "Leave it out.",
+                f"The covariate {name} is constant, or follows from the exposure and the covariates before "
+                "it. Leave it out.",
                 "covariates",
             )
     covariates = [Variable(name, kind.changing) for name in data.covariates]

@@ -162,16 +162,14 @@ def _wished_effect(study: Study, wish: Wish, tested: int, near_zero: str) -> dic
             else "this pilot cannot tell from 0"
         )
         raise InputError(
-            f"--effect {100 * wish.effects[-1]:g}% is a share of {near_zero}, which {why}. Give the "
-            f"effect in the "
-            "outcome's own units, with no percent sign.",
+            f"--effect {100 * wish.effects[-1]:g}% is a share of {near_zero}, which {why}. Give the effect "
+            "in the outcome's own units, with no percent sign.",
             "effect",
         )
     if len(wish.effects) not in (1, tested):
         raise InputError(
-            f"--effect has {len(wish.effects)} numbers, and the plan tests {tested}. Give one, with "
-            f"a decimal point; "
-            "or one for each group after the first.",
+            f"--effect has {len(wish.effects)} numbers, and the plan tests {tested}. Give one, with a "
+            "decimal point; or one for each group after the first.",
             "effect",
         )
     if tested == 1:

@@ -89,11 +89,9 @@ def participants(findings: Findings, figures: Figures) -> Iterator[Block]:
     plan = findings.plan
     yield Heading(f"{_measure(plan)} and the number of participants")
     text = (
-        f"{_measure(plan)} is predicted in three ways. Wald's is the usual large-sample formula, "
-        f"and Lachin's is "
-        "the same with N − 1 in place of N. The finite-sample prediction is for the analysis "
-        "that will really "
-        "be run, averaged over the cohorts that could be recruited."
+        f"{_measure(plan)} is predicted in three ways. Wald's is the usual large-sample formula, and "
+        "Lachin's is the same with N − 1 in place of N. The finite-sample prediction is for the analysis "
+        "that will really be run, averaged over the cohorts that could be recruited."
     )
     if not plan.for_width:
         unlucky, median = (power_text(power) for power in plan.power_quantiles.values())

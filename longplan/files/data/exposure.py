@@ -123,9 +123,8 @@ def _groups(column: Column, layout: Layout, _: Notation) -> Exposure:
         (reference,) = set(range(len(levels))) - set(compared)
     elif len(compared) > 1 or reference in compared:
         raise column.refusal(
-            f"has the reference group {shown(str(levels[reference]))}. With groups, --exposed names "
-            f"one other to "
-            "compare with it, or every group but the reference that you want.",
+            f"has the reference group {shown(str(levels[reference]))}. With groups, --exposed names one "
+            "other to compare with it, or every group but the reference that you want.",
             "exposed",
         )
     order = [reference, *(place for place in range(len(levels)) if place != reference)]

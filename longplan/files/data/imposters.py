@@ -85,9 +85,8 @@ def carried_forward(column: Column, person: Ints, time: Floats, outcome: Floats)
             tied, expected = found
             yield Caution(
                 f"{tied.sum():,} measurements equal the person's {which} one, where chance would give about "
-                f"{expected:,.0f}: see {column.where(np.unique(rows[tied]))}. Values that were "
-                f"carried forward are "
-                "not measurements. Remove them, or leave them out with --where or --missing."
+                f"{expected:,.0f}: see {column.where(np.unique(rows[tied]))}. Values that were carried "
+                "forward are not measurements. Remove them, or leave them out with --where or --missing."
             )
             return
 
@@ -103,11 +102,9 @@ def series_again(column: Column, person: Ints, time: Floats) -> Iterator[str]:
     # Rows that are sorted by anything but the person make runs of one.
     if len(rows) > 2.5 * len(starts) and len(again) > max(2, (1 - IN_ORDER) * len(np.unique(own))):
         yield Caution(
-            f"Many ids have a second series of rows over the same period: "
-            f"{column.quoted(rows[starts[np.sort(again)]])}. "
-            "If the ids start again in each site, give --id both columns, as in site,id. For "
-            "several measures, keep "
-            "one with --where."
+            "Many ids have a second series of rows over the same period: "
+            f"{column.quoted(rows[starts[np.sort(again)]])}. If the ids start again in each site, give --id "
+            "both columns, as in site,id. For several measures, keep one with --where."
         )
 
 

@@ -126,9 +126,8 @@ def _check_roles(table: Table, found: dict[str, list[int]], layout: Layout) -> N
         )
     if outcomes == 1 and not found["id"]:
         raise InputError(
-            "--id is missing. Give the column that tells people apart, by its name or its number "
-            "from 1. Only a "
-            "table with one row a person can do without.",
+            "--id is missing. Give the column that tells people apart, by its name or its number from 1. "
+            "Only a table with one row a person can do without.",
             "id",
         )
     if outcomes == 1 and not times:
@@ -145,9 +144,8 @@ def _check_roles(table: Table, found: dict[str, list[int]], layout: Layout) -> N
         )
     if len(found["exposure"]) != (outcomes if layout.changing else 1):
         raise InputError(
-            f"--exposure has {len(found['exposure'])} and --outcome has {outcomes} columns. Give "
-            f"one column of "
-            "exposure; or with --changing, one for each of the outcome's.",
+            f"--exposure has {len(found['exposure'])} and --outcome has {outcomes} columns. Give one column "
+            "of exposure; or with --changing, one for each of the outcome's.",
             "exposure",
         )
 

@@ -140,9 +140,8 @@ def suspicions(columns: Sequence[Column], values: Floats, wild: Bools | bool = F
             # The bare value would also be taken out of the other columns, where it may be real.
             warnings.append(
                 f"In {column.title}, {column.quoted(coded)} may be a code for a missing value, but was used "
-                f"as a number.{''.join(labels)} If it is a code, give "
-                f"--missing={','.join(codes)}, or for this "
-                f"column alone, --missing {shown(column.name + '=' + ','.join(codes))}."
+                f"as a number.{''.join(labels)} If it is a code, give --missing={','.join(codes)}, or for "
+                f"this column alone, --missing {shown(column.name + '=' + ','.join(codes))}."
             )
         if far.any():
             warnings.append(

@@ -80,9 +80,8 @@ class People:
         odd = [name for name in rest if not re.search(r"\d", name) or (plain and re.search(r"[^\W\d]", name))]
         if 0 < len(odd) <= (1 - USUAL) * len(self.ids):
             yield Caution(
-                f"Some ids are unlike the others: {listed([shown(name) for name in odd])}. "
-                f"Correct any that is "
-                "mistyped, and delete any row that is a summary or a test."
+                f"Some ids are unlike the others: {listed([shown(name) for name in odd])}. Correct any that "
+                "is mistyped, and delete any row that is a summary or a test."
             )
 
     def informative(self, column: Column, measured: Bools) -> Column:

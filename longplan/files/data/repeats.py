@@ -48,9 +48,8 @@ def _remedy(others: Sequence[Column], ids: Sequence[Column], earlier: Ints, late
     joined = ",".join([column.name, *(part.name for part in ids)])
     return (
         f"They are told apart by {column.title} ({listed([shown(level) for level in levels])}){also}. For "
-        f"different measures or readings, keep one, as with --where "
-        f"{shown(f'{column.name}={levels[0]}')}. If the "
-        f"ids start again in each {shown(column.name)}, give --id {shown(joined)}."
+        f"different measures or readings, keep one, as with --where {shown(f'{column.name}={levels[0]}')}. "
+        f"If the ids start again in each {shown(column.name)}, give --id {shown(joined)}."
     )
 
 

@@ -83,8 +83,8 @@ def _check_order(column: Column, codes: Ints, labels: list[str], times: Floats, 
         a, b = back[0]
         raise column.refusal(
             f"lists {shown(labels[b])} after {shown(labels[a])}, but their labels give the times "
-            f"{times[b]:g} "
-            f"and {times[a]:g}. Give each label's time since entry, with {visits_option([labels[b]])}."
+            f"{times[b]:g} and {times[a]:g}. Give each label's time since entry, with "
+            f"{visits_option([labels[b]])}."
         )
 
 
@@ -153,14 +153,12 @@ def _ages_or_dates(column: Column, known: Floats) -> InputError:
     runs = f"runs from {known.min():,.0f} to {known.max():,.0f}, which"
     if np.median(known) > DAY_NUMBERS[1]:
         return column.refusal(
-            f"{runs} are no ages, and no dates that longplan knows. Write dates as 2024-12-31. "
-            f"If the numbers "
-            "count time evenly, give --entry first-visit."
+            f"{runs} are no ages, and no dates that longplan knows. Write dates as 2024-12-31. If the "
+            "numbers count time evenly, give --entry first-visit."
         )
     return column.refusal(
-        f"{runs} could be ages in days, or dates as SAS, Stata and R count them. For dates, give "
-        f"--time-unit years, "
-        "months or weeks, or --entry first-visit; for ages, give --entry staggered."
+        f"{runs} could be ages in days, or dates as SAS, Stata and R count them. For dates, give --time-unit "
+        "years, months or weeks, or --entry first-visit; for ages, give --entry staggered."
     )
 
 

@@ -110,9 +110,8 @@ def _entry_ages(column: Column, rows: Rows, times: Times) -> Floats:
     ages, own_unit = read_numbers([column], rows.notation), unit_named_in([column.name]) or "years"
     if (usual := np.nanmedian(np.append(ages, 0))) * DAYS_IN[own_unit] > OLDEST * DAYS_IN["years"]:
         raise column.refusal(
-            f"is typically {usual:g}, which is no age in {own_unit}. Give a column of ages, with "
-            f"any unit but "
-            'years in its name, as in "age_months".'
+            f"is typically {usual:g}, which is no age in {own_unit}. Give a column of ages, with any unit "
+            'but years in its name, as in "age_months".'
         )
     rows.notes += suspicions([column], ages, wild_values(ages, rows.people.of_row))
     said = f"The entry age was taken to be in {own_unit}, and the time in {times.unit or 'years'}."

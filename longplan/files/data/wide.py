@@ -65,19 +65,17 @@ def shared_times(outcomes: Sequence[Column], measured: Bools, layout: Layout) ->
     visits = read_visits(names if outcomes[0].named else list(given), layout.time_unit, given)
     if unread := [shown(name) for name in names if name not in visits.times]:
         raise InputError(
-            f"The outcome is in {len(outcomes)} columns, and no time is in the name of "
-            f"{listed(unread)}. Leave "
-            "out any that is not a visit. Or give a time for each, as in --times 0,6,12; or with --time, a "
-            "column of times for each.",
+            f"The outcome is in {len(outcomes)} columns, and no time is in the name of {listed(unread)}. "
+            "Leave out any that is not a visit. Or give a time for each, as in --times 0,6,12; or with "
+            "--time, a column of times for each.",
             "times",
         )
     times = [visits.times[name] for name in names]
     in_order = times in (sorted(times), sorted(times, reverse=True)) or names == sorted(names)
     if len(set(times)) < len(times) or not (in_order or given or visits.unit or visits.counted):
         raise InputError(
-            f"The names of the outcome's columns, {listed(names, 12)}, give the times "
-            f"{_in_words(times)}, which "
-            f"do not rise. Name each visit's column once, in the order of time; or give "
+            f"The names of the outcome's columns, {listed(names, 12)}, give the times {_in_words(times)}, "
+            "which do not rise. Name each visit's column once, in the order of time; or give "
             f"{visits_option(names)}.",
             "times",
         )
@@ -101,9 +99,8 @@ def check_rising(columns: Sequence[Column], times: Floats) -> None:
     for j in filled[np.argsort((before < before.T).sum(axis=1), kind="stable")]:
         if (early := times[j] < latest).any():
             raise columns[j].refusal(
-                f"has times before the same person's earlier visits: {columns[j].quoted(early)}. "
-                f"Correct them, "
-                "and check that --time and --outcome list their columns in one order."
+                f"has times before the same person's earlier visits: {columns[j].quoted(early)}. Correct "
+                "them, and check that --time and --outcome list their columns in one order."
             )
         latest = np.fmax(latest, times[j])
 
@@ -122,7 +119,6 @@ def left_out_visits(outcomes: Sequence[Column], unused: Sequence[str]) -> Iterat
             skipped.append(shown(name))
     if skipped:
         yield Caution(
-            f"--outcome leaves out {listed(skipped)}, whose names suggest earlier visits than the "
-            f"last. To use "
-            "them, list every column with commas between."
+            f"--outcome leaves out {listed(skipped)}, whose names suggest earlier visits than the last. To "
+            "use them, list every column with commas between."
         )

@@ -63,9 +63,8 @@ def _of_the_stated_analysis(study: Study, n: int, repeats: int, effect: float, p
         yield "The finite-sample prediction allows for the clusters, which this analysis ignores."
     elif sample.misfitted and not sample.misfit:
         yield (
-            "The finite-sample prediction and its type I error take no account of the wrong "
-            "structure that is "
-            f'fitted, "{study.fitted_structure}".'
+            "The finite-sample prediction and its type I error take no account of the wrong structure that "
+            f'is fitted, "{study.fitted_structure}".'
         )
     elif abs((stated := tests_of(study, n, repeats).power(effect)) - power) > _POINT:
         yield (

@@ -61,9 +61,8 @@ def connected(scheduler: Any) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise _problem(
-            "Running on many machines needs Dask, which is not installed. Install longplan with its "
-            "cluster extra: "
-            'pip install "longplan[cluster]".'
+            "Running on many machines needs Dask, which is not installed. Install longplan with its cluster "
+            'extra: pip install "longplan[cluster]".'
         ) from None
     if isinstance(scheduler, Client):
         yield scheduler
