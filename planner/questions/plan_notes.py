@@ -33,6 +33,12 @@ class Disowned(Caution):
     __slots__ = ()
 
 
+class Inflated(Caution):
+    """The warning that the test is predicted to reject a true null too often."""
+
+    __slots__ = ()
+
+
 def plan_notes(plan: Answer) -> Iterator[str]:
     yield from _between_people(plan)
     yield from _small_sample(plan)
@@ -101,7 +107,7 @@ def _is_inflated(plan: Answer) -> bool:
 def _inflated_size(plan: Answer) -> Iterator[str]:
     alpha = plan.asked.analysis.alpha
     if _is_inflated(plan):
-        yield Caution(
+        yield Inflated(
             f"With {plan.n:,} people this analysis is predicted to find an effect where there is none in "
             f"{_rate(plan.predicted_size)} of studies, not {100 * alpha:g}%, so "
             f"{'its interval is too narrow' if plan.for_width else 'part of its power is false'}. "
@@ -132,7 +138,7 @@ def _sounder_analysis(plan: Answer) -> str:
             steps = [f"leave out {key}" if v is None else f'set {key} = "{v}"' for key, v in changes.items()]
             return f"To bring that to {_rate(size)}, {' and '.join(steps)}; then plan again."
     simpler = ", or fit a simpler covariance" * study.fitted_family.unstructured
-    return f"No other test mends that. Recruit {_enough_for_the_level(plan)}{simpler}."
+    return f"No other test mends that at this size. Recruit {_enough_for_the_level(plan)}{simpler}."
 
 
 def _enough_for_the_level(plan: Answer) -> str:
@@ -181,7 +187,12 @@ def _slope_reliability(plan: Answer) -> Iterator[str]:
         )
 
 
+def over_budget(plan: Answer) -> float | None:
+    """The budget, if the design costs more than that."""
+    budget = plan.asked.cost.budget if plan.asked.cost else None
+    return budget if budget and plan.cost and plan.cost > budget * (1 + 1e-9) else None
+
+
 def _over_budget(plan: Answer) -> Iterator[str]:
-    budget, cost = plan.asked.cost and plan.asked.cost.budget, plan.cost
-    if plan.question != "optimize" and budget and cost and cost > budget * (1 + 1e-9):
-        yield Caution(f"This design costs {cost:,.0f}, which is more than the budget of {budget:,.0f}.")
+    if plan.question != "optimize" and (budget := over_budget(plan)):
+        yield Caution(f"This design costs {plan.cost:,.0f}, which is more than the budget of {budget:,.0f}.")

@@ -78,13 +78,11 @@ def _sizes(designs: Sequence[Outcome]) -> Paragraph:
     inflated = [each for each in designs if is_inflated(each.size("t"), each.cell.study)]
     return Paragraph(
         f"The predicted type I error is out by {fixed(fmean(map(abs, errors)))} on average, and by "
-        f"{signed(max(errors, key=abs))} at worst. It is above {SIZE_MARGIN} times the level, "
-        f"and so brings a "
-        f"warning, in {count(len(warned), 'design')}. Those include "
-        f"{sum(each in warned for each in inflated)} of "
-        f"the {len(inflated)} whose simulated type I error is clearly that high. The least simulated "
-        f"type I error "
-        f"among them is {fixed(min((each.size('t').estimate for each in warned), default=0))}."
+        f"{signed(max(errors, key=abs))} at worst. It is above {SIZE_MARGIN} times the level, and so brings "
+        f"a warning, in {count(len(warned), 'design')}. Those include "
+        f"{sum(each in warned for each in inflated)} of the {len(inflated)} whose simulated type I error is "
+        "clearly that high. The least simulated type I error among them is "
+        f"{fixed(min((each.size('t').estimate for each in warned), default=0))}."
     )
 
 
@@ -104,19 +102,15 @@ def blocks(grid: Calibration, outcomes: Sequence[Outcome]) -> list[Block]:
         Code(f"python -m reports.calibration --seed {grid.seed} --precision {grid.precision:g}"),
         Heading("Random designs"),
         Paragraph(
-            f"{count(len(designs), 'design')}, each with its effect set for a Wald power of 80%. "
-            f"They have 3 to 6 "
-            "uneven visits, and every covariance and hypothesis that their family allows. About half have "
-            "dropout, and staggered entry where they can. There are up to 8 covariates, 3 to 5 "
-            "groups, or 10 to "
-            "40 clusters."
+            f"{count(len(designs), 'design')}, each with its effect set for a Wald power of 80%. They have 3 "
+            "to 6 uneven visits, and every covariance and hypothesis that their family allows. About half "
+            "have dropout, and staggered entry where they can. There are up to 8 covariates, 3 to 5 groups, "
+            "or 10 to 40 clusters."
         ),
         Paragraph(
             f"Each is simulated until its power is known to ± {grid.precision:g}, or for "
-            f"{count(MOST_REPLICATES)} "
-            f"replicates. {len(capped)} stop there, known to ± {fixed(noise)} at worst: {joint} "
-            f"joint tests, whose "
-            f"power cannot be smoothed, and {len(capped) - joint} others. "
+            f"{count(MOST_REPLICATES)} replicates. {len(capped)} stop there, known to ± {fixed(noise)} at "
+            f"worst: {joint} joint tests, whose power cannot be smoothed, and {len(capped) - joint} others. "
             f"{count(sum(each.failed for each in outcomes))} of "
             f"{count(sum(each.replicates for each in outcomes), 'fit')} failed."
         ),

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from planner.prediction.power import Predictions
 from planner.questions.plan import Plan
-from planner.questions.plan_notes import Disowned
+from planner.questions.plan_notes import Disowned, Inflated
 from planner.remarks import Caution, warnings_among
 from planner.study.study import Study
 from simulate.experiments.other_analyses import Comparison
@@ -146,6 +146,9 @@ class SimulatedPlan:
         if self.n_needed not in (None, self.plan.really_needed):
             # The simulation's own N takes the place of the one that was predicted.
             notes = [note for note in notes if not isinstance(note, Disowned)]
+        if self.size_inflated:
+            # So does its own type I error, with its remedy.
+            notes = [note for note in notes if not isinstance(note, Inflated)]
         return tuple(sorted(dict.fromkeys(notes), key=lambda note: not isinstance(note, Caution)))
 
     def to_dict(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from longplan.wording.numbers import count, in_words, money, number, percent
 from longplan.wording.units import duration, exposure_name, one_time_unit, opening, the_group
 from planner.questions.matching import Spread
 from planner.questions.plan import Plan
+from planner.questions.plan_notes import over_budget
 from planner.study.covariance import Autoregressive, CompoundSymmetry, DampedExponential, RandomSlopes
 from planner.study.forms import Form
 from planner.study.study import Study
@@ -187,12 +188,6 @@ def _cost(plan: Plan) -> str:
     return (
         f"{text}, which {'exceeds' if over_budget(plan) else 'is within'} the budget of {money(cost.budget)}"
     )
-
-
-def over_budget(plan: Plan) -> float | None:
-    """The budget, if the design costs more than that."""
-    budget = plan.asked.cost.budget if plan.asked.cost else None
-    return budget if budget and plan.cost and plan.cost > budget * (1 + 1e-9) else None
 
 
 def departures(study: Study) -> Iterator[str]:

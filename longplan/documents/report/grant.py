@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from longplan.documents.report import assumptions, outcome, terms
+from longplan.documents.report import outcome, terms
 from longplan.documents.report.findings import Findings
 from longplan.wording.names import PAPER
 from longplan.wording.numbers import count, in_words, money, number, percent, rounded
 from longplan.wording.units import duration, opening, outcome_name
 from planner.questions.matching import Spread
 from planner.questions.plan import Plan
+from planner.questions.plan_notes import over_budget
 from planner.questions.sensitivity import Case
 from planner.study.study import Study
 
@@ -146,7 +147,7 @@ def _cost(plan: Plan) -> Iterator[str]:
     if cost is None or plan.cost is None:
         return
     text = f"The {'expected ' * plan.asked.dropout.happens}cost is {money(float(f'{plan.cost:.3g}'))}"
-    if budget := assumptions.over_budget(plan):
+    if budget := over_budget(plan):
         text = f"The cost of {money(plan.cost)} exceeds the budget of {money(budget)}"
     elif len(plan.candidates) > 1:
         best = f"best within a budget of {money(cost.budget)}" if cost.budget else "cheapest"

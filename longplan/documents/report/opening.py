@@ -4,11 +4,12 @@ from longplan.documents.blocks import Block, Callout, Heading, Paragraph
 from longplan.documents.frame import framed
 from longplan.documents.plan_headline import headline
 from longplan.documents.report import terms
-from longplan.documents.report.assumptions import assumptions_table, over_budget
+from longplan.documents.report.assumptions import assumptions_table
 from longplan.documents.report.findings import Findings
 from longplan.documents.report.grant import grant_paragraph
-from longplan.wording.numbers import count, in_words, money
+from longplan.wording.numbers import count, in_words
 from planner.questions.plan import Plan
+from planner.questions.plan_notes import over_budget
 
 
 def size(plan: Plan) -> str:
@@ -22,15 +23,11 @@ def achievement(plan: Plan) -> str:
     return plan.aim.described(getattr(plan.achieved, plan.method))
 
 
-def _too_dear(findings: Findings, budget: float) -> str:
-    plan, best = findings.plan, findings.optimum
-    text = f"This design exceeds the budget of {money(budget)}."
-    if not isinstance(best, Plan):
-        return text
+def _best_within(plan: Plan, best: Plan) -> str:
     stated = in_words([f"design.{key}" for key in plan.asked.design.given("n", "repeats")])
     return (
-        f"{text} The best within it is {achievement(best)}, from {size(best)}. For a report on "
-        f"that design, leave {stated} out of the study."
+        f"The best within the budget is {achievement(best)}, from {size(best)}. For a report on that design, "
+        f"leave {stated} out of the study."
     )
 
 
@@ -39,8 +36,8 @@ def warnings(findings: Findings) -> list[str]:
     plan, result = findings.plan, findings.simulation
     unchecked = [f"This study was not simulated. {findings.not_simulated}", *plan.warnings]
     found = list(result.warnings) if result else unchecked
-    if budget := over_budget(plan):
-        found.append(_too_dear(findings, budget))
+    if over_budget(plan) and isinstance(findings.optimum, Plan):
+        found.append(_best_within(plan, findings.optimum))
     return found
 
 

@@ -175,7 +175,8 @@ def test_the_report_names_what_fitted_the_cohorts_and_never_confirms_an_unsound_
 
 def test_a_design_over_budget_is_shown_the_best_within_it():
     text = callouts(quick(small(cost__budget=280, **COSTS)))
-    assert "exceeds the budget of 280. The best within it is 79.1% power, from 23 participants with 1" in text
+    assert text.count("than the budget of 280.") == 1
+    assert "The best within the budget is 79.1% power, from 23 participants with 1" in text
     assert "leave design.n and design.repeats out" in text
 
 

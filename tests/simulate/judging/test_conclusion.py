@@ -143,3 +143,10 @@ def test_a_study_that_plans_for_a_width_is_judged_by_it_and_needs_no_effect(widt
     assert (result.conclusion, result.verdict) == (word, "overstated")
     assert abs(result.n_needed - next(n for n in range(10, 50, 2) if mean_width(n) <= width)) <= 1
     assert "power" not in result.sentence.removeprefix("Underpowered")
+
+
+def test_a_measured_type_i_error_takes_the_place_of_the_predicted_one():
+    result = case("staggered-20")
+    assert any("predicted to find an effect" in warning for warning in result.plan.warnings)
+    (warning,) = result.warnings
+    assert warning.startswith("The type I error is")

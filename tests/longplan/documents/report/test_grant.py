@@ -47,7 +47,7 @@ def test_the_lung_function_paragraph_opens_with_its_answer_and_is_short_and_roun
     places = [
         text.index(phrase)
         for phrase in (
-            "non-smokers (an expected 21%) or smokers (79%)",
+            "non-smokers (an expected 21%) and smokers (79%)",
             "at baseline and every 3 years for 18 years",
             "random intercepts and slopes, with age as the time scale",
             "standard deviation of 0.58",
