@@ -143,7 +143,7 @@ class SimulatedPlan:
         """Sentences that the user should read, the warnings first."""
         parts = (self.search, self.assessment, self.cross_check, self.plan)
         notes = [*map(Caution, self._undone()), *(note for part in parts if part for note in part.notes)]
-        if self.n_needed not in (None, self.plan.really_needed):
+        if self.n_needed is not None and self.n_needed != self.plan.really_needed:
             # The simulation's own N takes the place of the one that was predicted.
             notes = [note for note in notes if not isinstance(note, Disowned)]
         if self.size_inflated:

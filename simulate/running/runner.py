@@ -206,12 +206,8 @@ def run(
             if growing.expected <= length:
                 return so_far
             length = min(growing.expected, units.next_stop(MOST_GROWTH * length) or replicates)
-            if length > growing.done and not growing.hopeless:
-                # Workers that would stand idle run ahead. What is not needed is never looked at.
-                idle = execution.idle_workers() if needed and not units.slow else 1
-                ahead = (growing.done // units.size + idle) * units.size if idle > 1 else 0
-                growing.extend(min(max(length, ahead), replicates), execution, progress, store)
-            if growing.hopeless and growing.done <= length:
+            growing.extend(length, execution, progress, store)
+            if growing.hopeless:
                 return growing.run(growing.done, growing.expected)
     except KeyboardInterrupt:
         raise Interrupted(growing.run(growing.done, max(growing.expected, growing.done))) from None

@@ -99,14 +99,6 @@ class Execution:
                         progress(done, count)
                 yield ready.pop(wanted)
 
-    def idle_workers(self) -> int:
-        """The local processes that are started and waiting for work."""
-        if self.client is not None or self.workers == 1:
-            return 0
-        from simulate.running.execution.local import idle_workers
-
-        return idle_workers(self.workers)
-
     def release(self) -> None:
         """Give back the memory of local workers, which would otherwise wait for the next run."""
         from simulate.running.execution.pool import release

@@ -44,11 +44,6 @@ def worker_count(asked: int | None, memory: int) -> int:
     return max(1, min(asked or pool.cores(), _memory_bytes() // 2 // (WORKER_BYTES + memory)))
 
 
-def idle_workers(asked: int | None) -> int:
-    workers = pool.waiting()
-    return workers if workers and workers == worker_count(asked, 0) else 0
-
-
 def _while_quicker_alone(
     work: Callable[[int], T], blocks: Sequence[int]
 ) -> Generator[tuple[int, T], None, Sequence[int]]:

@@ -133,13 +133,8 @@ def release() -> None:
         pool.stop()
 
 
-def waiting() -> int:
-    """The workers that wait for the next run."""
-    return sum(pool.count() for pool in _waiting)
-
-
 def is_waiting(workers: int) -> bool:
-    return waiting() == workers
+    return any(pool.count() == workers for pool in _waiting)
 
 
 @contextmanager

@@ -32,7 +32,7 @@ def test_it_ends_at_the_same_place_on_any_workers_and_after_any_checkpoint(tmp_p
     alone, kept = simulate(precision=0.0015), {"checkpoint": tmp_path / "run.checkpoint"}
     assert simulate(precision=0.0015, progress=interrupt, **kept).partial
     assert simulate(precision=0.0015, **kept).to_dict() == alone.to_dict()
-    # The second time the workers are waiting, and run ahead; and the checkpoint holds more than is needed.
+    # The second time the workers are waiting, and the checkpoint holds more than is needed.
     assert simulate(precision=0.0015, workers=2).to_dict() == alone.to_dict()
     for options in ({"workers": 2}, kept):
         assert simulate(precision=0.005, **options).to_dict() == simulate(precision=0.005).to_dict()
