@@ -177,13 +177,12 @@ def on_many_machines(work: Callable[[int], T], blocks: Sequence[int], client: An
         raise _problem(
             "Several Dask workers died on the same block, most likely for lack of memory. Give each more."
         ) from error
-    except TimeoutError as error:
-        raise _problem(
-            f"The Dask scheduler has not answered for {SILENCE_SECONDS:g} seconds. Restart it and run again; "
-            "with a checkpoint, the run goes on from where it stopped."
-        ) from error
     except (OSError, CancelledError) as error:
+        # A request that was under way when the connection broke can time out too.
+        if isinstance(error, TimeoutError) and client.status == "running":
+            cause = f"The Dask scheduler has not answered for {SILENCE_SECONDS:g} seconds."
+        else:
+            cause = "The connection to the Dask scheduler was lost."
         raise _problem(
-            "The connection to the Dask scheduler was lost. Restart it and run again; with a checkpoint, the "
-            "run goes on from where it stopped."
+            f"{cause} Restart it and run again; with a checkpoint, the run goes on from where it stopped."
         ) from error
