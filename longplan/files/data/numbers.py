@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from numbers import Real
 
 import numpy as np
@@ -82,29 +83,28 @@ class Notation:
         return "," if used == {","} and self.separator == ";" and not hundreds else None
 
 
-def _plain_numbers(texts: list[str]) -> dict[str, float | None] | None:
+def _plain_numbers(texts: list[str]) -> list[float] | None:
     """The quick way, for a column that holds nothing but digits and decimal points."""
     if re.search(r"[^0-9.eE+\-]", "".join(texts)):
         return None
     try:
-        return dict(zip(texts, map(float, texts), strict=True))
+        return list(map(float, texts))
     except ValueError:
         return None
 
 
-def _texts(values: Iterable[object]) -> list[str]:
-    return [text for v in values if isinstance(v, str) and (text := v.strip()).lower() not in NO_NUMBER]
+def _spelled(text: str, mark: str) -> float:
+    return math.inf if (x := number_in(text, mark)) is None else x
 
 
-def _number(value: object, spelled: dict[str, float | None]) -> float:
-    if isinstance(value, str):
-        return math.inf if (x := spelled.get(value.strip(), math.nan)) is None else x
+def _number(value: object) -> float:
+    """Of a cell that is no text, or is the text for a missing value."""
     if isinstance(value, Real) and not isinstance(value, bool):
         return float(value)
-    if value is None:
+    if value is None or isinstance(value, str):
         return math.nan
     # Databases hand over Decimal objects.
-    return math.inf if (x := number_in(str(value), ".")) is None else x
+    return _spelled(str(value), ".")
 
 
 def _undecided(columns: Sequence[Column]) -> InputError:
@@ -121,13 +121,18 @@ def numbers_or_infinity(columns: Sequence[Column], notation: Notation) -> Floats
     if all(column.cells.dtype != object for column in columns):
         return np.array([column.cells for column in columns], dtype=float)
     coded = [column.distinct() for column in columns]
-    texts = _texts(value for _, values in coded for value in values)
+    values = [value for _, own in coded for value in own]
+    written = np.array(
+        [isinstance(v, str) and v.strip().lower() not in NO_NUMBER for v in values], dtype=bool
+    )
+    texts = [value.strip() for value in compress(values, written)]
     if (mark := notation.mark(texts)) is None:
         raise _undecided(columns)
-    spelled = (mark == "." and _plain_numbers(texts)) or {text: number_in(text, mark) for text in texts}
-    return np.array(
-        [np.array([_number(value, spelled) for value in values])[codes] for codes, values in coded]
-    )
+    numbers = np.empty(len(values))
+    numbers[~written] = [_number(value) for value in compress(values, ~written)]
+    numbers[written] = (mark == "." and _plain_numbers(texts)) or [_spelled(text, mark) for text in texts]
+    ends = np.cumsum([len(own) for _, own in coded])
+    return np.array([own[codes] for (codes, _), own in zip(coded, np.split(numbers, ends[:-1]), strict=True)])
 
 
 def check_numbers(column: Column, values: Floats, remedy: str = "") -> None:
