@@ -108,8 +108,9 @@ class PilotResult(Result):
 
     @property
     def slopes(self) -> dict[str, float] | None:
-        slopes = self._found.slopes
-        return slopes and {"within": slopes.within, "between": slopes.between, "p_value": slopes.p_value}
+        if (slopes := self._found.slopes) is None:
+            return None
+        return {"within": slopes.within, "between": slopes.between, "p_value": slopes.p_value}
 
     @property
     def warnings(self) -> list[str]:

@@ -40,7 +40,7 @@ TABLES: dict[str, type[Table]] = {
 # A study has None for any of these that it leaves out.
 OPTIONAL = (Covariates, Clusters, Cost)
 # Of tables that share a key's name, these are the least likely to be meant.
-_RARER = (Clusters, Covariates, Exposure)
+_RARER: tuple[type[Table], ...] = (Clusters, Covariates, Exposure)
 _HOMES = {
     name: f"It belongs in the [{kind.table}] table."
     for kind in (*_RARER, *STRUCTURES.values(), *(t for t in reversed(TABLES.values()) if t not in _RARER))

@@ -56,7 +56,7 @@ def _fixed_spacing() -> list[Claim]:
         lp.optimize(lung(name, "LDD", budgeted(5) | schedule | (UNROUNDED if name == "RS" else {})))
         for name in EXAMPLES
     ]
-    powers, reliability = [100 * plan.power for plan in plans], plans[-1].slope_reliability or 0
+    powers, reliability = [100 * (plan.power or 0) for plan in plans], plans[-1].slope_reliability or 0
     return [
         Claim(
             "Under LDD with s = 3, the best design for 100,000 has r = 10 and N = 146.",

@@ -126,7 +126,7 @@ def optimal_entries(changes: Mapping[str, Mapping[str, Any]] | None = None) -> l
         for structure, (n, repeats, power) in zip(EXAMPLES, row, strict=True):
             own = budgeted(cost_ratio) | _entry_ages(variance, 0) | dict((changes or {}).get(structure, {}))
             plan = lp.optimize(lung(structure, "LDD", own))
-            agrees = (plan.n, plan.repeats, round(100 * plan.power)) == (n, repeats, power)
+            agrees = (plan.n, plan.repeats, round(100 * (plan.power or 0))) == (n, repeats, power)
             texts = f"({n}, {repeats}) {power}%", f"{design(plan)} {plan.power:.0%}"
             entries.append(Entry((f"{cost_ratio}", f"{variance}", structure), *texts, agrees, plan))
     return entries

@@ -51,7 +51,12 @@ def refit(study: Study, seed: int, numbers: list[int], effort: Effort, ideal: bo
         # A disagreement is worth the time of a search.
         theirs = second.fit(cohort, model, **limit)
     exact = second.fit(cohort, model.at_truth()) if ideal else None
-    their_ideal = exact and np.column_stack([exact.estimate, exact.se**2])
+    their_ideal = None if exact is None else np.column_stack([exact.estimate, exact.se**2])
     return np.vstack(
-        [_numbers_of(ours, study, ours.ideal), _numbers_of(theirs, study, their_ideal), at_ours, short]
+        [
+            _numbers_of(ours, study, ours.ideal),
+            _numbers_of(theirs, study, their_ideal),
+            at_ours,
+            [float(short)],
+        ]
     )

@@ -94,7 +94,9 @@ class Observations:
         rows = np.lexsort((time, person))
         first = rows[np.flatnonzero(np.diff(person[rows], prepend=-1))]
         # People are ranked by their data, so that a seed gives one result however the file was sorted.
-        marks = [np.bincount(person[rows], x[rows]) for x in (time, outcome * time, outcome)]
+        marks: list[Floats | Ints] = [
+            np.bincount(person[rows], x[rows]) for x in (time, outcome * time, outcome)
+        ]
         marks += [np.bincount(person), exposure[first]]
         clusters = None
         if cluster is not None:

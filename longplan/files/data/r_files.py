@@ -1,7 +1,7 @@
 """R's .rds and .RData files, once they are decompressed."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -33,7 +33,7 @@ class Labelled(NamedTuple):
 def _plain(values: Any) -> Any:
     """A vector with NaN or None for NA. A column that is no vector keeps its place, and is empty."""
     if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), None, values.data.astype(object))
+        return np.where(np.ma.getmaskarray(values), np.array(None), values.data.astype(object))
     if isinstance(values, np.ndarray) and values.dtype.kind == "f":
         # R's NA is a kind of NaN that makes NumPy warn at every sum.
         return np.where(np.isnan(values), np.nan, values)
@@ -54,7 +54,7 @@ def _factor(codes: Any, attributes: Attributes) -> Any:
 
 
 def _labelled(values: Any, attributes: Attributes) -> Labelled:
-    codes, cells = attributes.get("labels"), pd.Series(_plain(values))
+    codes, cells = attributes.get("labels", ()), pd.Series(_plain(values))
     low, high = attributes.get("na_range", (None, None))
     declared = cells.isin(attributes.get("na_values", ())) | (low is not None and cells.between(low, high))
     # A named vector arrives as an array whose one index holds the names.
@@ -70,7 +70,7 @@ def _frame(columns: Mapping[str, Any], _: Attributes) -> Table:
     return replace(table, row_word="row", labels=labels)
 
 
-CLASSES = {
+CLASSES: dict[str | bytes, Callable[..., Any]] = {
     "data.frame": _frame,
     "factor": _factor,
     "Date": partial(_moment, SECONDS_IN["days"]),

@@ -54,7 +54,7 @@ def _times(rows: Rows, measured: Bools, layout: Layout) -> Times:
     """The times of the measurements. What stands beside no outcome is not even read."""
     outcomes = rows.columns["outcome"]
     if not rows.columns["time"]:
-        return wide.shared_times(outcomes, measured.any(axis=1), layout)
+        return wide.shared_times(outcomes, np.any(measured, axis=1), layout)
     paired = wide.paired(rows.columns["time"], outcomes)
     columns = [column.only(used) for column, used in zip(paired, measured, strict=True)]
     times = read_times(columns, rows.notation, layout, rows.people.of_row)
@@ -72,7 +72,7 @@ def _doubts(rows: Rows, time: Floats, outcome: Floats, exposure: Floats) -> Iter
     person = np.broadcast_to(rows.people.of_row, outcome.shape)
     yield from rows.people.doubts()
     yield from suspicions(rows.columns["outcome"], outcome, wild_values(outcome, person))
-    marked = list(imposters.marked_rows(rows.marks, ~np.isnan(outcome).all(axis=0)))
+    marked = list(imposters.marked_rows(rows.marks, ~np.all(np.isnan(outcome), axis=0)))
     yield from marked or imposters.carried_forward(rows.columns["outcome"][0], person, time, outcome)
     if len(outcome) == 1 and not marked:
         yield from imposters.series_again(

@@ -24,12 +24,11 @@ MOST_LEVELS = 100
 
 def _separating(others: Sequence[Column], earlier: Ints, later: Ints) -> list[Column]:
     """The columns of few values that differ within nearly every pair of rows, the fewest values first."""
-    found = []
+    found: list[tuple[int, bool, int, Column]] = []
     for column in others:
         codes, values = column.distinct()
-        if (codes[earlier] != codes[later]).mean() > 0.9 and len(values) <= min(
-            MOST_LEVELS, len(codes) / 4
-        ) + 1:
+        few = len(values) <= min(MOST_LEVELS, len(codes) / 4) + 1
+        if few and (codes[earlier] != codes[later]).mean() > 0.9:
             # A name serves the user better than the number that goes with it.
             found.append((len(values), column.cells.dtype != object, len(found), column))
     return [column for *_, column in sorted(found)]

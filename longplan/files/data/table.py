@@ -85,9 +85,8 @@ class Column:
         """The column with its other cells emptied."""
         if which.all():
             return self
-        return replace(
-            self, cells=np.where(which, self.cells, None if self.cells.dtype == object else np.nan)
-        )  # type: ignore[arg-type]
+        empty = np.array(None if self.cells.dtype == object else np.nan)
+        return replace(self, cells=np.where(which, self.cells, empty))
 
     def where(self, which: Bools | Ints) -> str:
         return places(self.row_word, self.rows[which])

@@ -70,16 +70,16 @@ def _exposure(rows: Rows, measured: Bools, layout: Layout) -> tuple[Measured, Fl
         cells = np.concatenate([column.only(used).cells.astype(object) for column, used in pairs])
         column = replace(columns[0], cells=cells, rows=np.tile(columns[0].rows, len(columns)))
     elif layout.changing:
-        column = columns[0].only(measured.any(axis=0))
+        column = columns[0].only(np.any(measured, axis=0))
     else:
-        column = people.informative(columns[0], measured.any(axis=0))
+        column = people.informative(columns[0], np.any(measured, axis=0))
     values, about, notes = read_exposure(column, layout, rows.notation)
     rows.notes[:0] = notes
     if layout.changing:
         return about, values.reshape(len(columns), -1)
     remedy = f"{_restarting(rows, column)} If the exposure really changes, give --changing."
     own = people.constant(column, values, remedy)
-    if (filled := np.isnan(values) & ~np.isnan(own) & measured.any(axis=0)).any():
+    if (filled := np.isnan(values) & ~np.isnan(own) & np.any(measured, axis=0)).any():
         rows.notes.append(
             f"The exposure is empty on {column.where(filled)}, and was taken from the person's other rows."
         )
@@ -134,7 +134,7 @@ def read_traits(rows: Rows, measured: Bools, times: Times, layout: Layout) -> Tr
     """``measured`` marks the cells that have an outcome; shape (outcome columns, rows)."""
 
     def given(option: str) -> list[Column]:
-        return [rows.people.informative(column, measured.any(axis=0)) for column in rows.columns[option]]
+        return [rows.people.informative(column, np.any(measured, axis=0)) for column in rows.columns[option]]
 
     return Traits(
         *_exposure(rows, measured, layout),

@@ -47,8 +47,8 @@ def _stated(outcomes: Sequence[Column], given: Floats, unit: str | None) -> Time
         note = f"The times were paired with the columns by their names: {listed(names, 12)}."
         return Times(own[:, None], unit or visits.unit, notes=[note])
     said += f", whose names give {_in_words(own.tolist())}"
-    spacings = [(times - times.min()) / np.ptp(times) for times in (own, given)]
-    alike = np.allclose(*spacings, atol=0.02) or (not visits.unit and counts_visits(own.tolist()))
+    named, stated = [(times - times.min()) / np.ptp(times) for times in (own, given)]
+    alike = np.allclose(named, stated, atol=0.02) or (not visits.unit and counts_visits(own.tolist()))
     if (np.argsort(own) != np.argsort(given)).any() or (visits.unit and not alike):
         raise InputError(f"{said}. {remedy}", "times")
     return Times(

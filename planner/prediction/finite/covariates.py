@@ -82,9 +82,8 @@ class Adjustment:
         wanted, gamma = count * (self.number @ leverage) / people, 0.0
         for _ in range(_NEWTON_STEPS):
             kept = 1 / (1 + gamma * leverage)
-            gamma += (wanted - self.number @ (1 - kept)) / max(
-                float(self.number @ (leverage * kept**2)), 1e-9
-            )
+            slope = max(float(self.number @ (leverage * kept**2)), 1e-9)
+            gamma += float(wanted - self.number @ (1 - kept)) / slope
         return count / max(float(self.own @ (gamma * leverage / (1 + gamma * leverage))), 1e-300)
 
     def _sizes(self, n: int, pattern: Floats) -> tuple[float, float]:

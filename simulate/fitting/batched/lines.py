@@ -194,7 +194,7 @@ def reduce(cohorts: Cohorts, mean: MeanModel, times: Times, effects: int) -> Lin
         extra = np.sum(times.visits - fixed, axis=1) * (cohorts.people / times.visits.shape[1])
         return np.broadcast_to(extra, len(cohorts))
 
-    spare, within = beyond(1.0 + (times.spread > 0)), np.zeros((len(cohorts), width, width))
+    spare, within = beyond(np.where(times.spread > 0, 2.0, 1.0)), np.zeros((len(cohorts), width, width))
     # A line through two points leaves nothing, where the subtraction leaves rounding error.
     residual[:, -1, -1] = np.maximum(residual[:, -1, -1], 0)
     within[:, others[:, None], others] = residual * (spare > 0)[:, None, None]

@@ -49,7 +49,9 @@ class Likelihood:
 
     @cached_property
     def _time_units(self) -> Floats:
-        return (np.sqrt(np.mean(self.sample.time**2)) or 1.0) ** np.arange(self.cluster_effects)
+        return np.asarray(
+            (np.sqrt(np.mean(self.sample.time**2)) or 1.0) ** np.arange(self.cluster_effects), float
+        )
 
     @cached_property
     def cluster_z(self) -> Floats:

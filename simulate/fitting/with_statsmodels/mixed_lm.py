@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams, VCSpec
 
-from planner.arrays import Floats
+from planner.arrays import Floats, Ints
 from simulate.fitting.with_statsmodels.likelihood import Likelihood
 from simulate.fitting.with_statsmodels.sample import Sample
 from simulate.fitting.with_statsmodels.structures import RandomEffects
@@ -65,7 +65,7 @@ def by_mixed_lm(likelihood: Likelihood, passes: int) -> Solution | None:
         return None
 
 
-def _moments(sample: Sample, z: Floats, unit: Floats) -> tuple[Floats, Floats]:
+def _moments(sample: Sample, z: Floats, unit: Ints) -> tuple[Floats, Floats]:
     """Units for the random effects of Z's columns, and the start's standard deviations in them, over σ.
 
     The least-squares coefficients b of each ``unit`` have E[b b'] = D + σ²(Z'Z)⁻¹. Along axes on which both

@@ -75,7 +75,7 @@ class Sample:
 def _independent(design: Floats) -> Bools:
     kept = np.zeros(design.shape[1], bool)
     # The triangle's columns have the lengths and angles of the design's.
-    triangle = np.linalg.qr(design, mode="r")
+    triangle = np.asarray(np.linalg.qr(design, mode="r"))
     for j, column in enumerate(triangle.T):
         basis = np.linalg.qr(triangle[:, kept]).Q
         kept[j] = np.linalg.norm(column - basis @ (basis.T @ column)) > REDUNDANT * np.linalg.norm(column)

@@ -69,7 +69,8 @@ def _lower(entries: Floats, size: int) -> Floats:
 def _factored(covariance: Floats) -> Floats:
     """The lower triangle of an L with L L' equal to the covariance, which may be singular."""
     values, vectors = np.linalg.eigh(covariance)
-    return np.linalg.qr((vectors * np.sqrt(values.clip(0))).T, mode="r").T[np.tril_indices(len(values))]
+    upper = np.asarray(np.linalg.qr((vectors * np.sqrt(values.clip(0))).T, mode="r"))
+    return upper.T[np.tril_indices(len(values))]
 
 
 def _each_entry(z: Floats) -> Floats:
