@@ -7,6 +7,7 @@ are those of the processor, for the whole of `simulate`, and each ratio is the m
 import io
 import json
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -52,13 +53,15 @@ def seconds_a_replicate(example: str, changes: dict[str, Any], replicates: int) 
 
 
 def answer() -> None:
-    """Time each case that arrives on the standard input, and give the peak memory so far in MB."""
-    import resource
+    """Time each case that arrives on the standard input, and give the peak memory so far in MB.
 
+    That comes from /proc, since getrusage would count the parent's memory from before the exec.
+    """
+    status = Path("/proc/self/status")
     for line in sys.stdin:
         seconds = seconds_a_replicate(*json.loads(line))
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-        print(json.dumps([seconds, peak]), flush=True)
+        found = status.exists() and re.search(r"VmHWM:\s*(\d+)", status.read_text())
+        print(json.dumps([seconds, int(found[1]) / 1e3 if found else float("nan")]), flush=True)
 
 
 def in_turn(folders: list[Path], case: Case) -> list[tuple[list[float], float]]:
