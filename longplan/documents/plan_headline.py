@@ -8,6 +8,7 @@ import math
 from longplan.documents.plan_facts import cluster_text, effect_text, interval_name, per_time, ruled_out
 from longplan.wording.numbers import count, money, number, percent
 from planner.questions.plan import Plan
+from planner.questions.shortfalls import fewest_clusters
 
 _FORMULA, _REAL_TEST = "large-sample formula", "the test that will really be run"
 
@@ -57,8 +58,11 @@ def _value(plan: Plan, method: str) -> str:
 
 def _instead(plan: Plan) -> str:
     """The N that would do, with these visits."""
-    needed = plan.really_needed
-    return _people(plan, needed) if needed else "more clusters" if plan.clusters else "far more people"
+    if needed := plan.really_needed:
+        return _people(plan, needed)
+    if clusters := fewest_clusters(plan.aim, plan.repeats, "finite"):
+        return f"at least {count(clusters, 'cluster')}"
+    return "more clusters" if plan.clusters else "far more people"
 
 
 def _asked(plan: Plan) -> str:

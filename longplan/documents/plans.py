@@ -20,12 +20,16 @@ _MEANINGS = {
     "lachin": "the same formula, with N - 1 for N",
     "finite": "the test that will really be run, at this N",
 }
-# In place of the warning that the headline has already given.
-_WHOSE_FIGURES = Caution(
-    "The figures below, and those of the JSON, are for the formula's answer, which falls short. "
-    "For the design "
-    'that reaches the target, set analysis.method = "finite".'
-)
+
+
+def _whose_figures(plan: Plan) -> Caution:
+    """In place of the warning that the headline has already given."""
+    too_few = plan.asked.clusters and plan.asked.clusters.count and plan.really_needed is None
+    return Caution(
+        "The figures below, and those of the JSON, are for the formula's answer, which falls short. For the "
+        'design that reaches the target, set analysis.method = "finite"'
+        f"{', and give clusters.size in place of clusters.count' if too_few else ''}."
+    )
 
 
 def plan_blocks(plan: Plan) -> list[Block]:
@@ -33,7 +37,7 @@ def plan_blocks(plan: Plan) -> list[Block]:
     detail: list[Block] = [Facts(list(design_facts(plan))), *runners_up(plan), *_scenarios(plan)]
     detail += [*_predictions(plan), Heading("What the inputs imply"), Facts(list(implied_facts(plan)))]
     replaced = replaces_the_design(plan)
-    notes = [_WHOSE_FIGURES if replaced and isinstance(note, Disowned) else note for note in plan.notes]
+    notes = [_whose_figures(plan) if replaced and isinstance(note, Disowned) else note for note in plan.notes]
     return framed(
         title="A design for several scenarios" if plan.scenarios else plan.asked.title,
         answer=[Callout(headline(plan))],

@@ -43,30 +43,39 @@ def cluster_ceiling(aim: Aim, repeats: int, method: str) -> float | None:
     return aim.value(whole_steps(aim.study, MAX_PARTICIPANTS), repeats, method)
 
 
+def fewest_clusters(aim: Aim, repeats: int, method: str) -> int | None:
+    """For a fixed count that is too few, the count that would reach the aim with clusters of any size."""
+    study = aim.study
+    count = study.clusters.number(0) if study.clusters else 0
+    if not (variance := variance_in_endless_clusters(study)):
+        return None
+
+    def enough(count: int) -> bool:
+        more = replace(aim, study=study.replace({"clusters.count": count, "design.n": None}))
+        return aim.met_by(cluster_ceiling(more, repeats, method) or 0.0)
+
+    guess = int(min(count * variance * aim.precision, MAX_PARTICIPANTS))
+    return first_passing(enough, guess, count + 1, MAX_PARTICIPANTS // 2)
+
+
 def _too_few_clusters(aim: Aim, r: int, best: float) -> UnreachableError:
+    """The message has the figures of the test that will really be run, and the details the method's own."""
     study, method = aim.study, aim.study.analysis.method
     count = study.clusters.number(0) if study.clusters else 0
-    ceiling = cluster_ceiling(aim, r, method) or best
-
-    def fewest(method: str) -> int | None:
-        def enough(count: int) -> bool:
-            more = replace(aim, study=study.replace({"clusters.count": count, "design.n": None}))
-            return aim.met_by(cluster_ceiling(more, r, method) or best)
-
-        guess = int(min(count * variance_in_endless_clusters(study) * aim.precision, MAX_PARTICIPANTS))
-        return first_passing(enough, guess, count + 1, MAX_PARTICIPANTS // 2)
-
-    needed = fewest(method)
-    really = needed and (fewest("finite") if method in SET_ASIDE else needed)
+    ceilings = {name: cluster_ceiling(aim, r, name) or best for name in (method, "finite")}
+    needed = {name: fewest_clusters(aim, r, name) for name in ceilings}
+    level = aim.shown(ceilings["finite"])
+    if aim.notably_worse(ceilings["finite"], ceilings[method]):
+        level += f" ({aim.shown(ceilings[method])} by the large-sample formula)"
     remedy = "It takes more"
-    if really:
+    if really := needed["finite"]:
         remedy = f"It takes at least {really:,} clusters, even if they are huge, and more of a usual size"
     return aim.unreachable(
         f"No size of cluster gives {count:,} clusters {aim.words}: as they grow, {aim.measure} levels off at "
-        f"{aim.shown(ceiling)}, since the clusters themselves differ. {remedy}. Give clusters.size in place "
-        "of clusters.count to find how many.",
-        ceiling,
-        {"limited_by": "clusters", "ceiling": ceiling, "clusters_needed": needed},
+        f"{level}, since the clusters themselves differ. {remedy}. Give clusters.size in place of "
+        "clusters.count to find how many.",
+        ceilings[method],
+        {"limited_by": "clusters", "ceiling": ceilings[method], "clusters_needed": needed[method]},
     )
 
 

@@ -92,7 +92,9 @@ def _cohort_effect(study: Study) -> Iterator[Scenario]:
 
 def _wrong_covariance(study: Study) -> Iterator[Scenario]:
     analysis, true, repeats = study.analysis, study.covariance, study.required_repeats()
-    already = study.fitted_structure != true.structure
+    # An unstructured fit contains any covariance that is the same for everyone.
+    contained = study.fitted_family.unstructured and not (study.entry.staggered and true.effects > 1)
+    already = study.fitted_structure != true.structure and not contained
     # Compound symmetry is the usual mistake. Where it is true, RS and DEX contain it, and AR(1) does not.
     wrong = study.fitted_structure if already else "ar1" if true.effects == 1 else "cs"
     changes = {} if already else {"analysis.structure": wrong}

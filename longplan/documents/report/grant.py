@@ -9,6 +9,7 @@ from longplan.documents.report.findings import Findings
 from longplan.wording.names import PAPER
 from longplan.wording.numbers import count, in_words, money, number, percent, rounded
 from longplan.wording.units import duration, opening, outcome_name
+from planner.questions.aims import aim_of
 from planner.questions.matching import Spread
 from planner.questions.plan import Plan
 from planner.questions.plan_notes import over_budget
@@ -44,7 +45,8 @@ def _analysis(study: Study) -> str:
     if study.entry.staggered:
         parts.append(f"with {terms.time_scale(study)} as the time scale")
     if study.exposure_kind.changing:
-        parts.append(f"on {'accumulated' if study.hypothesis.diverging else 'current'} exposure")
+        within = " and each person's mean exposure" * terms.compares_within_people(study)
+        parts.append(f"on {'accumulated' if study.hypothesis.diverging else 'current'} exposure{within}")
     if (covariates := study.covariates) and covariates.count:
         parts.append(f"adjusted for {count(covariates.count, 'covariate')}")
     if study.analysis.width is None:
@@ -119,7 +121,7 @@ def _sensitivity(findings: Findings) -> Iterator[str]:
     others = [case for case in varied if case.assumption != "Effect"]
     if plan.for_width:
         if worst := max(others, key=lambda case: case.width, default=None):
-            yield f"The width would be {rounded(worst.width)} {_in_the_worst(worst)}."
+            yield f"The width would be {rounded(_as_run(plan, worst))} {_in_the_worst(worst)}."
         return
     clauses, margin = [], plan.study.effect.margin
     if smaller := [case for case in varied if case not in others and case.power < plan.power]:
@@ -127,11 +129,19 @@ def _sensitivity(findings: Findings) -> Iterator[str]:
         effect = plan.study.replace(nearest.changes).required_coefficient()
         less = percent(1 - (effect - margin) / (plan.study.required_coefficient() - margin), 0)
         words = f"a true difference of {rounded(effect)}" if margin else f"a {less} smaller effect"
-        clauses.append(f"{outcome.power(nearest.power)} for {words}")
+        clauses.append(f"{outcome.power(_as_run(plan, nearest))} for {words}")
     if worst := min(others, key=lambda case: case.power, default=None):
-        clauses.append(f"{outcome.power(worst.power)} {_in_the_worst(worst)}")
+        clauses.append(f"{outcome.power(_as_run(plan, worst))} {_in_the_worst(worst)}")
     if clauses:
         yield f"Predicted power would be {', and '.join(clauses)}."
+
+
+def _as_run(plan: Plan, case: Case) -> float:
+    """A case's power or width: by the finite-sample prediction, where the formula promises too much."""
+    if not plan.optimistic:
+        return case.width if plan.for_width else case.power
+    study = plan.study.replace(case.changes)
+    return aim_of(study).value(plan.n, plan.repeats, "finite")
 
 
 def _in_the_worst(case: Case) -> str:
@@ -139,7 +149,8 @@ def _in_the_worst(case: Case) -> str:
         value = rounded(float(case.value))
     except ValueError:
         value = case.value
-    return f"in the worst other case tried ({case.assumption[0].lower()}{case.assumption[1:]}: {value})"
+    name = "The outcome's correlation" if case.assumption == "Correlation" else case.assumption
+    return f"in the worst other case tried ({name[0].lower()}{name[1:]}: {value})"
 
 
 def _cost(plan: Plan) -> Iterator[str]:

@@ -54,13 +54,15 @@ def lead(findings: Findings) -> str:
     """N, the power and the effect. The simulation's conclusion is in this first sentence too."""
     plan, result = findings.plan, findings.simulation
     people, aim, target = terms.people(plan), terms.aim(plan, rounded), plan.asked.analysis.power
+    # A stated N whose groups are known may well be a cohort that exists.
+    enrol = "follow" if plan.asked.design.n and plan.asked.design.allocation == "fixed" else "enrol"
     settled = result is not None and result.conclusion != "undecided"
     predicted = f"{power(plan.power, None if settled else target)} power"
     if result is None or result.conclusion == "undecided":
         state = "not checked by simulation" if result is None else "undecided by simulation"
         if plan.for_width:
-            return f"We will enrol {people} {aim} ({state})."
-        return f"We will enrol {people}, for a predicted {predicted} ({state}) {aim}."
+            return f"We will {enrol} {people} {aim} ({state})."
+        return f"We will {enrol} {people}, for a predicted {predicted} ({state}) {aim}."
     if result.conclusion == "invalid":
         promise = f"The plan for {people}" if plan.for_width else f"The predicted {predicted} of {people}"
         return f"As planned, the study is invalid: {_fault(result)}. {promise} {aim} cannot be relied on."
@@ -73,10 +75,9 @@ def lead(findings: Findings) -> str:
     check = "confirmed by simulation" if holds and not result.warnings else "by simulation"
     check += ", subject to the caution below" * any(caveats(findings))
     if plan.for_width:
-        return f"We will enrol {people} {aim}{f' ({check})' if check.startswith('confirmed') else ''}."
-    return (
-        f"We will enrol {people}, giving {predicted if 'confirmed' in check else simulated} ({check}) {aim}."
-    )
+        return f"We will {enrol} {people} {aim}{f' ({check})' if check.startswith('confirmed') else ''}."
+    giving = predicted if "confirmed" in check else simulated
+    return f"We will {enrol} {people}, giving {giving} ({check}) {aim}."
 
 
 def _found(result: SimulatedPlan) -> str:

@@ -99,6 +99,10 @@ def _shapes(study: Study, variable: int | None) -> list[shapes.Shape]:
     return [shape for own, shape in study.mean_model(study.required_repeats()).columns if own == variable]
 
 
+def compares_within_people(study: Study) -> bool:
+    return shapes.PERSON_MEAN in _shapes(study, 0)
+
+
 def time_scale(study: Study) -> str:
     if shapes.ENTRY_AGE in _shapes(study, None):
         return "time since entry"

@@ -217,3 +217,10 @@ def test_a_newcomers_slip_gets_its_own_remedy(changes, words):
 def test_simulate_names_the_command_that_finds_what_is_missing(name, changes, command):
     with pytest.raises(lp.InputError, match=f'"longplan {command}" can find it'):
         lp.simulate(lp.load(f"example:{name}", changes))
+
+
+def test_clusters_that_only_the_formula_finds_enough_are_told_how_many_it_takes():
+    changes = {"clusters.size": None, "clusters.count": 13, "analysis.method": "wald"}
+    plan = lp.sample_size(lp.load("example:schools", changes))
+    assert headline(plan).startswith("Recruit at least 15 clusters for 80% power")
+    assert "give clusters.size in place of clusters.count" in text(plan)

@@ -22,7 +22,7 @@ VISITS = {"effect.hypothesis": "visits"}
     ("changes", "words"),
     [
         (GROUPS | {"exposure.shares": [0.5, 0.3]}, ["exposure.shares", "adds up to 0.8"]),
-        (GROUPS | {"exposure.shares": [1 / 13] * 13}, ["exposure.shares", "1 to 12"]),
+        (GROUPS | {"exposure.shares": [1 / 13] * 13}, ["exposure.shares", "2 to 12"]),
         (GROUPS | {"exposure.names": ["a", "b"]}, ["exposure.names", "exposure.shares"]),
         (GROUPS | {"exposure.names": ["a", "A", "b"]}, ["exposure.names", "must differ"]),
         (GROUPS | {"exposure.scores": [1, 1, 1]}, ["exposure.scores", "same score"]),

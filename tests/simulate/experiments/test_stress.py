@@ -181,3 +181,8 @@ def test_progress_runs_once_from_start_to_end():
     told = []
     stress(small(design__repeats=0), **OPTIONS, progress=lambda *pair: told.append(pair))
     assert told == sorted(told) and told[-1] == (3 * REPLICATES, 3 * REPLICATES)
+
+
+def test_an_unstructured_fit_is_not_taken_for_a_wrong_covariance():
+    rows = by_name(small(analysis__structure="matrix"))
+    assert rows["wrong-covariance"].changes == {"analysis.structure": "ar1"}

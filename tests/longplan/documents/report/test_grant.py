@@ -248,3 +248,19 @@ def test_leaning_on_age_reaches_the_paragraph_and_withholds_confirmation():
 def test_bias_leads_the_paragraph():
     text = paragraph(lung("cs", simulation__cohort_effect=-0.03, **AGES), 200)
     assert text.startswith("As planned, the study is invalid: its estimate is biased by")
+
+
+def test_the_sensitivity_sentence_does_not_quote_a_formula_that_promises_too_much():
+    study = lp.load("example:schools", {"analysis.method": "wald", "design.n": 350})
+    wald, finite = (
+        f"{lp.power(study.replace({'effect.coefficient': -0.6, 'analysis.method': method})).power:.0%}"
+        for method in ("wald", "finite")
+    )
+    assert wald != finite and f"{finite} for a 25% smaller effect" in paragraph(study, varied=True)
+
+
+def test_a_comparison_within_people_and_a_cohort_that_exists_are_worded_as_such():
+    panel = lp.load("example:panel")
+    assert "each person's mean exposure" in paragraph(panel)
+    assert "each person's mean exposure" not in paragraph(panel.replace({"effect.hypothesis": "cmd"}))
+    assert paragraph(lp.load("example:existing-cohort")).startswith("We will follow 850")
