@@ -166,10 +166,9 @@ class _Growing:
     def _told(self, done: int) -> int:
         return min(max(done, self.done), self.expected)
 
-    def run(self, length: int, requested: int) -> Run:
-        """The first ``length`` replicates."""
+    def run(self, requested: int) -> Run:
         units, runs = self._units, []
-        for table in self._table[:, :, :length]:
+        for table in self._table[:, :, : self.done]:
             columns: dict[str, Any] = dict(zip(units.columns, table, strict=True))
             columns["status"] = columns["status"].astype(np.int8)
             runs.append(Run(units.study, units.seed, units.engine, requested, **columns))
@@ -201,13 +200,13 @@ def run(
     try:
         store = checkpoint and Resumed(checkpoint, units)
         while True:
-            so_far = growing.run(length, length)
+            so_far = growing.run(length)
             growing.expected = min(units.next_stop(needed(so_far) if needed else replicates), replicates)
             if growing.expected <= length:
                 return so_far
             length = min(growing.expected, units.next_stop(MOST_GROWTH * length) or replicates)
             growing.extend(length, execution, progress, store)
             if growing.hopeless:
-                return growing.run(growing.done, growing.expected)
+                return growing.run(growing.expected)
     except KeyboardInterrupt:
-        raise Interrupted(growing.run(growing.done, max(growing.expected, growing.done))) from None
+        raise Interrupted(growing.run(max(growing.expected, growing.done))) from None

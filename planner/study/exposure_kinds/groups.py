@@ -77,9 +77,7 @@ class Groups(ExposureKind):
             yield from [("shares", None)] if self.shares is None else []
             return
         groups, total = len(self.shares), math.fsum(self.shares)
-        if groups < 2:
-            yield "shares", "has one group. Give the share of each of two or more, the reference first."
-        elif abs(total - 1) > _ROUNDING * groups + 1e-12:
+        if abs(total - 1) > _ROUNDING * groups + 1e-12:
             yield "shares", f"adds up to {total:g}. Give every group's share, so that they add up to 1."
         for name, listed in (("names", self.names), ("scores", self.scores)):
             if listed and len(listed) != groups:
@@ -92,7 +90,7 @@ class Groups(ExposureKind):
                 "names",
                 f'is not allowed: each name must differ from the others, "{ANY}", "{TREND}" and "".',
             )
-        elif self.compare and not (self.trend or self.compared or groups < 2 or self.names == ()):
+        elif self.compare and not (self.trend or self.compared or self.names == ()):
             others = ", ".join(f'"{name}"' for name in self._names[1:])
             fault = "is the reference group" if self.compare.casefold() == folded[0] else "names no group"
             yield "compare", f'{fault}. Give "{ANY}", "{TREND}", or one of {others}.'
