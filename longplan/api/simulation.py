@@ -38,10 +38,10 @@ def plan_to_simulate(study: Study) -> Plan:
     try:
         return solvers.sample_size(study) if study.design.n is None else solvers.power(study)
     except InputError as error:
-        key = error.problems[0].key
-        if key == "design.repeats" and study.stated_repeats is None:
-            command = "optimize" if study.cost else "repeats"
-        elif key == "effect.coefficient" and study.stated_coefficient is None:
+        key, sized = error.problems[0].key, study.design.n is not None
+        if key == "design.repeats" and study.stated_repeats is None and (sized or study.cost):
+            command = "repeats" if sized else "optimize"
+        elif key == "effect.coefficient" and study.stated_coefficient is None and sized:
             command = "effect"
         else:
             raise

@@ -16,6 +16,9 @@ from planner.questions.plan_notes import over_budget
 from planner.questions.sensitivity import Case
 from planner.study.study import Study
 
+# Away from their table, these could be taken for the exposure's or the clusters'.
+_WHOSE = {"Correlation": "The outcome's correlation", "Variance of slopes": "Variance of people's slopes"}
+
 
 def _whole(share: float) -> str:
     return percent(share, 0) if 0.1 <= share < 0.99 else f"{number(100 * share, 2 if share < 0.1 else 4)}%"
@@ -149,7 +152,7 @@ def _in_the_worst(case: Case) -> str:
         value = rounded(float(case.value))
     except ValueError:
         value = case.value
-    name = "The outcome's correlation" if case.assumption == "Correlation" else case.assumption
+    name = _WHOSE.get(case.assumption, case.assumption)
     return f"in the worst other case tried ({name[0].lower()}{name[1:]}: {value})"
 
 

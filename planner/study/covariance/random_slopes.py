@@ -123,9 +123,7 @@ class RandomSlopes(Covariance):
             intercept / total,
             lambda share: {"intercept_variance": total * share, "residual_variance": total * (1 - share)},
         )
-        yield Dial(
-            "Variance of people's slopes", slope, lambda value: {"slope_variance": value}, correlation=False
-        )
+        yield Dial("Variance of slopes", slope, lambda value: {"slope_variance": value}, correlation=False)
 
     @classmethod
     def stand_ins(cls, times: Floats) -> Iterator[StandIn]:

@@ -224,3 +224,10 @@ def test_clusters_that_only_the_formula_finds_enough_are_told_how_many_it_takes(
     plan = lp.sample_size(lp.load("example:schools", changes))
     assert headline(plan).startswith("Recruit at least 15 clusters for 80% power")
     assert "give clusters.size in place of clusters.count" in text(plan)
+
+
+@pytest.mark.parametrize("key", ["design.repeats", "effect.coefficient"])
+def test_simulate_names_no_command_that_would_itself_lack_an_n(key):
+    with pytest.raises(lp.InputError, match="missing") as caught:
+        lp.simulate(lp.load("example:cognitive-decline", {key: None}))
+    assert "can find it" not in str(caught.value)
